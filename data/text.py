@@ -1,0 +1,30 @@
+"""Turning the bytes of a text file into text, whichever program saved it."""
+
+import codecs
+
+# UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32-le"),
+    (codecs.BOM_UTF32_BE, "utf-32-be"),
+    (codecs.BOM_UTF16_LE, "utf-16-le"),
+    (codecs.BOM_UTF16_BE, "utf-16-be"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+
+
+def decode(raw: bytes) -> str:
+    """Decode UTF-8, UTF-16 (marked or not), marked UTF-32 or Windows-1252. Never fails; line ends are kept."""
+    for mark, encoding in _MARKS:
+        if raw.startswith(mark):
+            return raw.decode(encoding, errors="replace").lstrip("\ufeff")
+    # Mostly-ASCII text in UTF-16 has a zero in every other byte.
+    head = raw[:4096]
+    even, odd = head[0::2].count(0), head[1::2].count(0)
+    if max(even, odd) > len(head) / 4 and min(even, odd) < max(even, odd) / 8:
+        return raw.decode("utf-16-le" if odd > even else "utf-16-be", errors="replace")
+    for encoding in ("utf-8", "cp1252"):
+        try:
+            return raw.decode(encoding)
+        except UnicodeDecodeError:
+            continue
+    return raw.decode("latin-1")
