@@ -1,0 +1,98 @@
+"""How finely a model is discretised, and the time elements that a protocol needs."""
+
+import math
+from dataclasses import dataclass, fields
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..data import InputError
+from ..data.series import Array
+
+_RANGES = {
+    "electrode": (2, 30),
+    "separator": (2, 30),
+    "particle": (2, 40),
+    "radau": (1, 5),
+    "volumes": (1, 200),
+    "first_element": (1e-3, 1e6),
+}
+_CHARGE_PER_ELEMENT = 72.0  # C-rate times seconds: 2 % of the capacity, over which no profile changes much
+_WHOLE_CELL = 150  # such elements in a row are three capacities; the run has stopped long before
+
+
+@dataclass(frozen=True, kw_only=True)
+class Mesh:
+    """Numbers of collocation points. What is left as None takes the model's default.
+
+    `electrode` and `separator` count the points across each layer, `particle` those along the radius, and `radau`
+    those in each time element. `volumes` puts that many finite volumes in each layer instead (`spme-pozzi` only).
+    `first_element` is the longest time element (s) just after a step of the current.
+    """
+
+    electrode: int | None = None
+    separator: int | None = None
+    particle: int | None = None
+    radau: int | None = None
+    volumes: int | None = None
+    first_element: float | None = None
+
+    def __post_init__(self) -> None:
+        for name, (low, high) in _RANGES.items():
+            given, whole = getattr(self, name), isinstance(low, int)
+            kinds = (int, np.integer) if whole else (int, float)
+            if given is not None and not (isinstance(given, kinds) and low <= given <= high):
+                number = "a whole number" if whole else "a number"
+                raise InputError(f"The mesh has {name} = {given}; give {number} from {low} to {high:g}.")
+
+    def over(self, defaults: "Mesh") -> "Mesh":
+        """This mesh, with its gaps filled from `defaults`."""
+        return Mesh(**{f.name: getattr(self, f.name) or getattr(defaults, f.name) for f in fields(self)})
+
+
+@dataclass(frozen=True, eq=False)
+class Timeline:
+    """Time elements. The first has no length: it is row 0, the initial state."""
+
+    ends: Array  # s since row 0
+    rows: NDArray[np.int64]  # the row that each element belongs to
+
+    @property
+    def steps(self) -> Array:
+        # Rounding makes equal steps exactly equal, so that their factorisations are shared.
+        return np.diff(self.ends, prepend=0.0).round(10)
+
+    @property
+    def samples(self) -> NDArray[np.int64]:
+        """The element that ends each row."""
+        return np.flatnonzero(np.diff(self.rows, append=-1))
+
+
+def timeline(time: Array, c_rate: Array, first_element: float, every_row_steps: bool = False) -> Timeline:
+    """One element for each row, and more where a row is long.
+
+    Elements double in length after a step of the current, since the response goes as the square root of time.
+    They depend on the protocol alone, which keeps the voltage smooth in the parameters.
+    """
+    time = time - time[0]
+    lengths = np.diff(time, prepend=0.0)
+    c_rate = np.r_[0.0, c_rate[1:]]
+    noticeable = min(0.01, 0.1 * np.abs(c_rate).max())
+    stepped = (np.abs(np.diff(c_rate, prepend=0.0)) > noticeable) | every_row_steps
+    begins = time - lengths
+    settled = np.maximum(begins - np.maximum.accumulate(np.where(stepped, begins, 0.0)), first_element)
+    long_rows = np.flatnonzero((lengths > 1.01 * settled) | (lengths * np.abs(c_rate) > _CHARGE_PER_ELEMENT))
+    inner = [begins[row] + _inner_ends(lengths[row], settled[row], abs(c_rate[row])) for row in long_rows]
+    places = np.repeat(long_rows, [len(ends) for ends in inner])
+    ends = np.insert(time, places, np.concatenate([np.empty(0), *inner]))
+    return Timeline(ends, np.insert(np.arange(len(time)), places, places))
+
+
+def _inner_ends(length: float, first: float, c_rate: float) -> Array:
+    halvings = max(math.ceil(math.log2(length / (1.01 * first))), 0)
+    edges = np.r_[0.0, length * 0.5 ** np.arange(halvings, -1, -1)]
+    pieces = []
+    for begin, end in zip(edges, edges[1:], strict=False):
+        count = max(math.ceil((end - begin) * c_rate / _CHARGE_PER_ELEMENT), 1)
+        pieces.append(begin + (end - begin) / count * np.arange(min(count, _WHOLE_CELL)))
+    return np.concatenate(pieces)[1:]

@@ -1,0 +1,180 @@
+"""Compiles one collocation element of a Pyomo DAE model into dx/dt = f(x, z, u, p), 0 = g(x, z, u, p)."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import casadi as ca
+import numpy as np
+from numpy.typing import NDArray
+from pyomo.core import Constraint, Var, value
+from pyomo.dae import DerivativeVar
+
+from .expressions import Shape, deep_recursion, flatten, template
+from .kernel import Array, select
+
+
+class Key(NamedTuple):
+    """A variable's name and its index without the time."""
+
+    name: str
+    index_: tuple
+
+    def at(self, model: Any, time: float) -> Any:
+        return model.component(self.name)[(time, *self.index_)]
+
+
+@dataclass(frozen=True)
+class Dae:
+    """States `x`, algebraic variables `z` that could not be solved for in closed form, input `u`, parameters `p`."""
+
+    x: ca.SX
+    z: ca.SX
+    u: ca.SX
+    p: ca.SX
+    f: ca.SX
+    g: ca.SX
+    initial: ca.SX  # x at time zero, in terms of p
+    z_guess: Array
+    butcher: Array  # stage values = x0 + h * butcher @ stage derivatives
+    keys: list[Key]  # every variable of one time point, the states first
+    values: ca.SX  # those variables, in terms of x, z, u and p
+    bounds: Array  # their lower and upper bounds, as two rows
+
+    def rows(self, name: str) -> list[int]:
+        """Where the members of one Pyomo variable stand in `keys`."""
+        return [row for row, key in enumerate(self.keys) if key.name == name]
+
+    def subsystems(self) -> list[NDArray[np.int64]]:
+        """Sets of states that affect one another only through `z`."""
+        label = np.arange(self.x.numel())
+        rows, columns = ca.jacobian_sparsity(self.f, self.x).get_triplet()
+        while (label[rows] != label[columns]).any():
+            np.minimum.at(label, rows, label[columns])
+            np.minimum.at(label, columns, label[rows])
+        return [np.flatnonzero(label == name) for name in np.unique(label)]
+
+
+def compile_dae(model: Any, time_sets: Sequence[Any], held_input: Any, parameters: Sequence[Any]) -> Dae:
+    """Compile a model that has one Radau element on `time_sets[0]`; the other sets are subsets of that one.
+
+    What depends on time has it as its first index. Equalities without it are the initial conditions.
+    """
+    time = time_sets[0]
+
+    def at_end(component: Any) -> list[Any] | None:
+        first = next(iter(component.index_set().subsets())) if component.is_indexed() else None
+        if not any(first is subset for subset in time_sets):
+            return None
+        return [data for index, data in component.items() if _as_tuple(index)[0] == time.last()]
+
+    components = list(model.component_objects(Var))
+    rates = [data for var in components if isinstance(var, DerivativeVar) for data in at_end(var) or []]
+    states = [rate.parent_component().get_state_var()[rate.index()] for rate in rates]
+    known = {id(variable) for variable in (*states, held_input)}
+    unknowns = [v for var in components for v in at_end(var) or [] if id(v) not in known and not v.fixed]
+    keys = [Key(v.parent_component().local_name, _as_tuple(v.index())[1:]) for v in (*states, *unknowns)]
+
+    pointwise, initial = [], []
+    for constraint in model.component_objects(Constraint, active=True):
+        if not constraint.local_name.endswith("_disc_eq"):
+            rows = at_end(constraint)
+            target = initial if rows is None else pointwise
+            target += [row for row in (constraint.values() if rows is None else rows) if row.active and row.equality]
+    if len(pointwise) != len(unknowns) or len(initial) != len(states):
+        raise ValueError(
+            f"The model is not square: it has {len(pointwise)} equations for {len(unknowns)} unknowns at each time, "
+            f"and {len(initial)} initial conditions for {len(states)} states."
+        )
+
+    x, y = ca.SX.sym("x", len(states)), ca.SX.sym("y", len(unknowns))
+    u, p = ca.SX.sym("u"), ca.SX.sym("p", len(parameters))
+    residuals = _residuals(pointwise, [*states, *unknowns, held_input, *parameters], ca.vertcat(x, y, u, p))
+    solved, implicit, g = _eliminate(residuals, y)
+    first_states = [key.at(model, time.first()) for key in keys[: len(states)]]
+    start, unsolved, _ = _eliminate(_residuals(initial, [*first_states, *parameters], ca.vertcat(x, p)), x)
+    if unsolved:
+        raise ValueError("Each initial condition must give one state explicitly.")
+
+    place = {id(variable): row for row, variable in enumerate(unknowns)}
+    derivative = np.array(time.get_discretization_info()["adot"]).T[1:, 1:]
+    bounds = np.array([variable.bounds for variable in (*states, *unknowns)], dtype=float).T
+    return Dae(
+        x=x,
+        z=select(y, implicit),
+        u=u,
+        p=p,
+        f=select(solved, [place[id(rate)] for rate in rates]),
+        g=g,
+        initial=start,
+        z_guess=np.array([unknowns[row].value or 0.0 for row in implicit]),
+        butcher=np.linalg.inv(derivative),
+        keys=keys,
+        values=ca.vertcat(x, solved),
+        bounds=np.where(np.isnan(bounds), [[-np.inf], [np.inf]], bounds),
+    )
+
+
+def _as_tuple(index: Any) -> tuple:
+    return index if isinstance(index, tuple) else (index,)
+
+
+def _residuals(constraints: list[Any], variables: list[Any], symbols: ca.SX) -> ca.SX:
+    position = {id(variable): row for row, variable in enumerate(variables)}
+    functions: dict[Shape, ca.Function] = {}
+    residuals = []
+    with deep_recursion():
+        for constraint in constraints:
+            flat = flatten(constraint.body - constraint.upper)
+            if flat.shape not in functions:
+                leaves, numbers, body = template(flat)
+                functions[flat.shape] = ca.Function("row", [leaves, numbers], [body])
+            stray = next((v for v in flat.variables if id(v) not in position and not v.fixed), None)
+            if stray is not None:
+                raise ValueError(f"{constraint.name} uses {stray.name}, which is neither fixed nor of the same time.")
+            leaves = select(symbols, [position.get(id(variable), 0) for variable in flat.variables])
+            for slot, variable in enumerate(flat.variables):
+                if id(variable) not in position:
+                    leaves[slot] = variable.value
+            residuals.append(functions[flat.shape](leaves, ca.SX(ca.DM([value(n) for n in flat.numbers]))))
+    return ca.vertcat(*residuals)
+
+
+def _eliminate(residuals: ca.SX, unknowns: ca.SX) -> tuple[ca.SX, list[int], ca.SX]:
+    """Solve for every unknown that one linear equation gives.
+
+    Returns all unknowns in terms of those that remain, the places of those, and their equations.
+    """
+    jacobian = ca.jacobian(residuals, unknowns)
+    if ca.sprank(jacobian.sparsity()) < unknowns.numel():
+        raise ValueError("The model's equations are structurally singular.")
+    _, row_order, column_order, block_starts, *_ = jacobian.sparsity().btf()
+    order, formulas, remaining_rows = [], [], []
+    for start, stop in zip(block_starts, block_starts[1:], strict=False):
+        rows, columns = row_order[start:stop], column_order[start:stop]
+        pivots = _pivots(jacobian, unknowns, rows, columns)
+        remaining_rows += [row for row in rows if row not in pivots]
+        for row, column in pivots.items():
+            order.append(column)
+            formulas.append(-ca.substitute(residuals[row], unknowns[column], 0) / jacobian[row, column])
+    remaining = sorted(set(range(unknowns.numel())) - set(order))
+    expressions = [unknowns, select(residuals, remaining_rows)]
+    _, (solved, equations) = ca.substitute_inplace([unknowns[column] for column in order], formulas, expressions, False)
+    return solved, remaining, equations
+
+
+def _pivots(jacobian: ca.SX, unknowns: ca.SX, rows: list[int], columns: list[int]) -> dict[int, int]:
+    """Which rows of one irreducible block to solve, each for which unknown."""
+    if len(rows) == 1:
+        return {} if ca.depends_on(jacobian[rows[0], columns[0]], unknowns[columns[0]]) else {rows[0]: columns[0]}
+    # In a coupled block, only short rows that share no unknown: these shrink the block without filling it.
+    block, used, pivots = jacobian[rows, columns], set[int](), {}
+    entry_rows, entry_columns = (np.array(side) for side in block.sparsity().get_triplet())
+    appearances = np.bincount(entry_columns)
+    for row in range(len(rows)):
+        members = entry_columns[entry_rows == row].tolist()
+        usable = [column for column in members if block[row, column].is_constant()]
+        if len(members) <= 3 and usable and used.isdisjoint(members):
+            pivots[rows[row]] = columns[min(usable, key=lambda column: appearances[column])]
+            used.update(members)
+    return pivots

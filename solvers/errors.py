@@ -1,0 +1,9 @@
+"""What can go wrong in a solve."""
+
+
+class SolveError(RuntimeError):
+    """A solve that failed. The message is one sentence that names the cause and the remedy."""
+
+
+class SolverUnavailableError(SolveError):
+    """The solver that was asked for is missing or does not run."""

@@ -1,0 +1,156 @@
+"""The IPOPT inside the CasADi wheel, as a Pyomo solver."""
+
+import time
+from typing import Any, Self
+
+import casadi as ca
+import numpy as np
+from pyomo.common.collections import Bunch
+from pyomo.core import Suffix, SymbolMap
+from pyomo.opt import SolutionStatus, SolverFactory, SolverResults, SolverStatus, TerminationCondition
+from pyomo.opt.results import Solution
+
+from .nlp import Nlp, Translator
+
+_OUTCOMES = {
+    "Solve_Succeeded": (TerminationCondition.optimal, SolverStatus.ok),
+    # IPOPT's word for a solved square problem.
+    "Feasible_Point_Found": (TerminationCondition.optimal, SolverStatus.ok),
+    "Solved_To_Acceptable_Level": (TerminationCondition.feasible, SolverStatus.warning),
+    "Infeasible_Problem_Detected": (TerminationCondition.infeasible, SolverStatus.warning),
+    "Diverging_Iterates": (TerminationCondition.unbounded, SolverStatus.warning),
+    "Maximum_Iterations_Exceeded": (TerminationCondition.maxIterations, SolverStatus.warning),
+    "Maximum_CpuTime_Exceeded": (TerminationCondition.maxTimeLimit, SolverStatus.warning),
+    "Maximum_WallTime_Exceeded": (TerminationCondition.maxTimeLimit, SolverStatus.warning),
+    "Search_Direction_Becomes_Too_Small": (TerminationCondition.minStepLength, SolverStatus.warning),
+    "User_Requested_Stop": (TerminationCondition.userInterrupt, SolverStatus.aborted),
+    "Not_Enough_Degrees_Of_Freedom": (TerminationCondition.invalidProblem, SolverStatus.error),
+    "Invalid_Problem_Definition": (TerminationCondition.invalidProblem, SolverStatus.error),
+}
+_FAILURE = (TerminationCondition.solverFailure, SolverStatus.error)
+_FEASIBILITY = 1e-8  # IPOPT's own default tolerance, for the rows that it does not see
+
+
+@SolverFactory.register("celldoe_ipopt", doc="The IPOPT inside the CasADi wheel")
+class BundledIpopt:
+    """Solves any smooth Pyomo model or block. `options` are IPOPT's own.
+
+    Results also carry `solver.iterations`, `solver.translation_time` and `solver.time` (s).
+    The import suffixes `dual`, `ipopt_zL_out` and `ipopt_zU_out` are filled where the model has them.
+    """
+
+    name = "celldoe_ipopt"
+
+    def __init__(self, options: dict[str, Any] | None = None) -> None:
+        self.options = Bunch(**(options or {}))
+        self._translator = Translator()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self._translator = Translator()
+
+    def available(self, exception_flag: bool = False) -> bool:
+        return bool(ca.has_nlpsol("ipopt"))
+
+    def license_is_valid(self) -> bool:
+        return True
+
+    def solve(
+        self,
+        model: Any,
+        *,
+        tee: bool = False,
+        load_solutions: bool = True,
+        options: dict[str, Any] | None = None,
+        timelimit: float | None = None,
+        symbolic_solver_labels: bool = False,
+        keepfiles: bool = False,
+    ) -> SolverResults:
+        """Solve `model`. The last two arguments concern files, of which there are none; they are accepted only."""
+        began = time.perf_counter()
+        nlp = self._translator.translate(model)
+        discrete = next((variable for variable in nlp.variables if not variable.is_continuous()), None)
+        if discrete is not None:
+            raise ValueError(f"IPOPT takes continuous variables only; fix or relax {discrete.name}.")
+        results = SolverResults()
+        results.solver.name = self.name
+        results.problem.number_of_variables = len(nlp.variables)
+        results.problem.number_of_constraints = len(nlp.constraints)
+        broken = next((row for row in nlp.settled if min(row.lslack(), row.uslack()) < -_FEASIBILITY), None)
+        if broken is not None or not nlp.variables:
+            _report(results, "Solve_Succeeded" if broken is None else "Infeasible_Problem_Detected", 0)
+            results.solver.translation_time, results.solver.time = time.perf_counter() - began, 0.0
+            return results
+
+        chosen = {**self.options, **(options or {}), **({"max_wall_time": float(timelimit)} if timelimit else {})}
+        solver = _instantiate(nlp, {"sb": "yes", "print_level": 5 if tee else 0, **chosen})
+        translated = time.perf_counter()
+        answer = solver(x0=nlp.start, lbx=nlp.variable_lower, ubx=nlp.variable_upper, lbg=nlp.lower, ubg=nlp.upper)
+        statistics = solver.stats()
+        if statistics["return_status"] == "NonIpopt_Exception_Thrown":  # how CasADi passes on Ctrl-C
+            raise KeyboardInterrupt
+        _report(results, statistics["return_status"], statistics.get("iter_count", 0))
+        results.solver.translation_time, results.solver.time = translated - began, time.perf_counter() - translated
+        if results.solver.status != SolverStatus.error:
+            (_load if load_solutions else _attach)(model, nlp, answer, results)
+        return results
+
+
+def _instantiate(nlp: Nlp, options: dict[str, Any]) -> ca.Function:
+    problem, derivatives = nlp.functions()
+    options.pop("halt_on_ampl_error", None)  # belongs to the AMPL interface, which is not in use
+    options.setdefault("honor_original_bounds", "yes")
+    settings = {"ipopt": options, "print_time": False, "show_eval_warnings": False, "no_nlp_grad": True}
+    try:
+        return ca.nlpsol("ipopt", "ipopt", problem, {**settings, "calc_lam_p": False, **derivatives})
+    except RuntimeError as error:
+        raise ValueError(f"IPOPT refused its options ({str(error).splitlines()[-1].split(': ', 1)[-1]}).") from error
+
+
+def _report(results: SolverResults, outcome: str, iterations: int) -> None:
+    results.solver.termination_condition, results.solver.status = _OUTCOMES.get(outcome, _FAILURE)
+    results.solver.message = outcome.replace("_", " ")
+    results.solver.iterations = iterations
+
+
+def _multipliers(model: Any, nlp: Nlp, answer: dict[str, ca.DM]) -> dict[str, tuple[list[Any], list[float]]]:
+    """The multipliers that the model asks for, with Pyomo's sign: the change of the objective with the bound."""
+    on_rows, on_bounds = (-answer[key].full().ravel() for key in ("lam_g", "lam_x"))
+    offered = {
+        "dual": (nlp.constraints, on_rows),
+        "ipopt_zL_out": (nlp.variables, np.maximum(on_bounds, 0)),
+        "ipopt_zU_out": (nlp.variables, np.minimum(on_bounds, 0)),
+    }
+    return {
+        name: (components, (nlp.sense * values).tolist())
+        for name, (components, values) in offered.items()
+        if isinstance(model.component(name), Suffix) and model.component(name).import_enabled()
+    }
+
+
+def _load(model: Any, nlp: Nlp, answer: dict[str, ca.DM], results: SolverResults) -> None:
+    for variable, solved in zip(nlp.variables, answer["x"].nonzeros(), strict=True):
+        variable.set_value(solved, skip_validation=True)
+    for name, (components, values) in _multipliers(model, nlp, answer).items():
+        model.component(name).update(zip(components, values, strict=True))
+
+
+def _attach(model: Any, nlp: Nlp, answer: dict[str, ca.DM], results: SolverResults) -> None:
+    """Leave the solution in `results`, for `model.solutions.load_from`."""
+    symbols, solution = SymbolMap(), Solution()
+    solved = results.solver.termination_condition == TerminationCondition.optimal
+    solution.status = SolutionStatus.optimal if solved else SolutionStatus.stoppedByLimit
+    for column, (variable, number) in enumerate(zip(nlp.variables, answer["x"].nonzeros(), strict=True)):
+        symbols.addSymbol(variable, f"x{column}")
+        solution.variable[f"x{column}"] = {"Value": number}
+    for name, (components, values) in _multipliers(model, nlp, answer).items():
+        for index, (component, number) in enumerate(zip(components, values, strict=True)):
+            if name == "dual":
+                symbols.addSymbol(component, f"c{index}")
+                solution.constraint[f"c{index}"] = {"Dual": number}
+            else:
+                solution.variable[f"x{index}"][name] = number
+    results.solution.insert(solution)
+    results._smap = symbols

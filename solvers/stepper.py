@@ -1,0 +1,141 @@
+"""The stepper: a compiled model's collocation equations, solved forward in time, with exact sensitivities."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import casadi as ca
+import numpy as np
+
+from .coupled import CoupledIntegrator
+from .dae import Dae, Key
+from .decoupled import DecoupledIntegrator, Task
+from .kernel import Array, Kernel, nonzeros, select
+
+_CHUNK = 1024  # elements between checks of the bounds; it also caps the memory of a long run
+
+
+@dataclass(frozen=True, eq=False)
+class Start:
+    """A state to start from, with its first-order dependence on the parameters around `parameters`."""
+
+    state: Array
+    sensitivities: Array  # state, parameter
+    parameters: Array
+
+    def at(self, parameters: Array) -> Array:
+        return self.state + self.sensitivities @ (parameters - self.parameters)
+
+
+@dataclass(frozen=True)
+class Stop:
+    """Why a run ended early: the variable that left its bounds or, where Newton failed, was closest to them."""
+
+    element: int
+    variable: Key | None
+    upper: bool
+    distance: float  # inside the bound, at the last values known
+
+
+@dataclass(frozen=True, eq=False)
+class Trajectory:
+    """The elements that were completed. Outputs and sensitivities are those at each element's end."""
+
+    outputs: Array  # element, output
+    sensitivities: Array  # element, selected parameter; of the first output
+    stages: Array  # element, stage, (x, z); the last element only, unless states were kept
+    state_sensitivities: Array  # element, (x, z), selected parameter; likewise
+    stop: Stop | None
+
+
+class Stepper:
+    """Runs `dae`. `outputs` are rows of `dae.keys`; the first is the one whose sensitivities are given."""
+
+    def __init__(self, dae: Dae, outputs: Sequence[int]) -> None:
+        self.dae = dae
+        self.outputs = select(dae.values, outputs)
+        self._integrator = CoupledIntegrator(dae) if dae.z.numel() else DecoupledIntegrator(dae)
+        self._arguments = [ca.vertcat(dae.x, dae.z), dae.u, dae.p]
+        self._bounded = np.flatnonzero(np.isfinite(dae.bounds).any(axis=0))
+        self._observe = Kernel(self._arguments, [self.outputs, select(dae.values, self._bounded)])
+        start = ca.vertcat(dae.initial, dae.z_guess)
+        self._initial = Kernel([dae.p], [start, ca.jacobian(start, dae.p)])
+
+    @cached_property
+    def variables(self) -> Kernel:
+        """Every variable of `dae.keys`, from (x, z), u and p."""
+        return Kernel(self._arguments, [self.dae.values])
+
+    @cached_property
+    def _gradient(self) -> tuple[Kernel, Array]:
+        entries, _, columns = nonzeros(ca.jacobian(self.outputs[0], self._arguments[0]))
+        return Kernel(self._arguments, [entries, ca.gradient(self.outputs[0], self.dae.p)]), columns
+
+    def initial(self, parameters: Array) -> Start:
+        state, slopes = self._initial(parameters[None])
+        return Start(state[0], slopes.reshape(-1, len(parameters)), parameters)
+
+    def run(
+        self,
+        steps: Array,
+        inputs: Array,
+        parameters: Array,
+        selected: Sequence[int] = (),
+        *,
+        start: Start | None = None,
+        keep_states: bool = False,
+        guess: Array | None = None,
+    ) -> Trajectory:
+        """Hold each input for its step, which may be zero. `guess` is the stages of a nearby run, to save iterations."""
+        start = start or self.initial(parameters)
+        chosen = np.array(selected, dtype=np.int64)
+        state, carried = start.at(parameters), start.sensitivities[:, chosen]
+        outputs, sensitivities, stages, state_sensitivities, stop = [], [], [], [], None
+        for first in range(0, len(steps), _CHUNK):
+            part = slice(first, first + _CHUNK)
+            nearby = guess[part] if guess is not None and len(guess) == len(steps) else None
+            with np.errstate(all="ignore"):  # values out of range are found and reported below
+                solved = self._integrator.advance(
+                    Task(steps[part], inputs[part], parameters, chosen, state, carried, nearby)
+                )
+            ends, held = solved.stages[:, -1], inputs[part][: len(solved.stages), None]
+            observed, bounded = self._observe(ends, held, parameters)
+            margins = self._margins(bounded)
+            valid = (margins > 0).all(axis=(1, 2)) & np.isfinite(observed).all(axis=1)
+            count = len(valid) if valid.all() else int(valid.argmin())
+            outputs.append(observed[:count])
+            sensitivities.append(self._chain(ends[:count], held[:count], parameters, chosen, solved[1][:count]))
+            kept = slice(0 if keep_states else max(count - 1, 0), count)
+            stages.append(solved.stages[kept].copy())
+            state_sensitivities.append(solved.sensitivities[kept].copy())
+            if count < len(steps[part]):
+                if not len(margins):
+                    margins = self._margins(self._observe(state[None], np.zeros(1), parameters)[1])
+                stop = self._stop(first + count, margins[min(count, len(margins) - 1)])
+                break
+            state, carried = ends[-1], solved.sensitivities[-1]
+        last = slice(None if keep_states else -1, None)
+        return Trajectory(
+            np.concatenate(outputs),
+            np.concatenate(sensitivities),
+            np.concatenate(stages)[last],
+            np.concatenate(state_sensitivities)[last],
+            stop,
+        )
+
+    def _margins(self, bounded: Array) -> Array:
+        lower, upper = self.dae.bounds[:, self._bounded]
+        return np.stack([bounded - lower, upper - bounded], axis=1)
+
+    def _chain(self, ends: Array, held: Array, parameters: Array, chosen: Array, of_states: Array) -> Array:
+        if not len(chosen):
+            return np.empty((len(ends), 0))
+        gradient, columns = self._gradient
+        by_state, by_parameter = gradient(ends, held, parameters)
+        return by_parameter[:, chosen] + np.einsum("ks,ksp->kp", by_state, of_states[:, columns])
+
+    def _stop(self, element: int, margins: Array) -> Stop:
+        if np.isnan(margins).all():
+            return Stop(element, None, False, np.inf)
+        side, row = np.unravel_index(np.nanargmin(margins), margins.shape)
+        return Stop(element, self.dae.keys[self._bounded[row]], bool(side), float(margins[side, row]))
