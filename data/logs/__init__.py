@@ -1,0 +1,9 @@
+"""Reading cycler logs, thinning them, and writing Battery Data Format."""
+
+from .bdf import write_bdf
+from .log import Log
+from .options import ReadOptions
+from .reader import read_log, read_measurement, read_protocol
+from .thinning import thin
+
+__all__ = ["Log", "ReadOptions", "read_log", "read_measurement", "read_protocol", "thin", "write_bdf"]

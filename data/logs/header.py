@@ -1,0 +1,204 @@
+"""Finding the header among the first rows of a table, and the part that each column plays."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from ..errors import InputError
+from .labels import Label, is_clock_format, parse_label, squeeze, unit_of
+from .numbers import is_number
+from .options import ReadOptions
+from .vendors import COMMON_NAMES, PLAIN, Vendor, recognise
+
+Row = Sequence[str]
+MAIN_ROLES = ("time", "current", "voltage")
+TIME_ROLES = ("time", "step_time", "calendar")
+
+# Words that make a column something other than the cell's measured value.
+_NOT_MEASURED = re.compile(
+    r"aux|max|min|lim|start|end|set|range|dens|charg|chg|avg|mean|mid|step|cyc|ocv|open|ref|ctrl|control|abs|"
+    r"duration|rest|cut|upper|lower|anode|cathode|delta|^d[a-z]$|analog|ece|peak|nominal"
+)
+_LOOK_AHEAD = 12  # Rows of units, further headers or summaries between a header and the first record.
+
+
+@dataclass(frozen=True)
+class Header:
+    """`candidates` holds, for each role, the columns that could play it, the best first."""
+
+    row: int
+    first_record: int
+    labels: list[str]
+    vendor: Vendor
+    candidates: dict[str, list[int]]
+    preamble: str = ""
+    indent: int = 0  # Empty cells that start each record of a layered export; its summary rows have fewer.
+    commented: bool = False
+
+    @property
+    def found(self) -> set[str]:
+        roles = {role for role in ("current", "voltage") if self.candidates[role]}
+        return roles | ({"time"} if any(self.candidates[role] for role in TIME_ROLES) else set())
+
+    @property
+    def wanted(self) -> list[int]:
+        """The columns worth keeping. The first column is among them since it marks summary rows."""
+        roles = [role for role in COMMON_NAMES if role != "step_time" or not self.candidates["time"]]
+        return sorted({0, *(column for role in roles for column in self.candidates[role][:2])})
+
+
+def find_header(rows: Sequence[Row], options: ReadOptions) -> Header | None:
+    """The first row that names time, current and voltage above numbers; failing that, the nearest thing to it."""
+    best = None
+    for index, row in enumerate(rows):
+        if best and len(best.found) == 3 and index >= best.first_record:
+            break
+        header = _header_at(rows, index, options) if _is_wordy(row) else None
+        # Of two headers above the same records the lower is theirs, as in a layered export.
+        if header and (not best or _rank(header) > _rank(best) or _replaces(header, best)):
+            best = header
+    return best or _numbered(rows, options)
+
+
+def describe(labels: Row, options: ReadOptions, preamble: str = "") -> tuple[Vendor, dict[str, list[int]]]:
+    """The vendor of a header, and the columns that could play each role."""
+    vendor = recognise(labels, preamble)
+    parsed = [parse_label(label) for label in labels]
+    candidates = {}
+    for role in COMMON_NAMES:
+        names = vendor.names_for(role)
+        known = [column for column, label in enumerate(parsed) if label.name in names and _may_be(label, role)]
+        candidates[role] = sorted(known, key=lambda column: names.index(parsed[column].name))
+    taken = {column for columns in candidates.values() for column in columns}
+    for role in MAIN_ROLES:
+        if not candidates[role]:
+            alike = [column for column, label in enumerate(parsed) if column not in taken and _resembles(label, role)]
+            candidates[role] = alike if len(alike) == 1 else []
+    for role in (*MAIN_ROLES, "state"):
+        if (choice := getattr(options, f"{role}_column")) is not None:
+            candidates[role] = _chosen(labels, choice)
+            if role == "time" and not candidates[role]:
+                candidates["step_time"] = candidates["calendar"] = []
+    return vendor, candidates
+
+
+def require_columns(header: Header, options: ReadOptions, need_voltage: bool) -> None:
+    listing = ", ".join(repr(label[:40]) for label in header.labels[:25] if label)
+    listing += ", ..." if len(header.labels) > 25 else ""
+    for role in (*MAIN_ROLES, "state"):
+        choice = getattr(options, f"{role}_column")
+        if choice is not None and not header.candidates[role]:
+            raise InputError(f"there is no column {choice!r}; give --{role}-column one of {listing}.")
+    needed = MAIN_ROLES if need_voltage else MAIN_ROLES[:2]
+    if missing := [role for role in needed if role not in header.found]:
+        flags = " and ".join(f"--{role}-column" for role in missing)
+        if header.row >= 0:
+            raise InputError(
+                f"no {' or '.join(missing)} column is recognised in row {header.row + 1} ({listing}); "
+                f"if the file has one, name it with {flags}."
+            )
+        if len(header.labels) < len(needed):
+            raise InputError(
+                f"there is no header and there are only {len(header.labels)} columns, so the current column or "
+                "another is missing; export time, current and voltage together."
+            )
+        raise InputError(f"there is no header above the numbers; give the columns' numbers, from 1, with {flags}.")
+    used = [header.candidates[role][0] for role in MAIN_ROLES if header.candidates[role]]
+    if twice := [column for column in used if used.count(column) > 1]:
+        raise InputError(
+            f"column {header.labels[twice[0]]!r} would be read as two quantities; "
+            "check --time-column, --current-column and --voltage-column."
+        )
+
+
+def _rank(header: Header) -> int:
+    return len(header.found)
+
+
+def _replaces(header: Header, best: Header) -> bool:
+    return _rank(header) == _rank(best) and best.first_record > header.row and not _is_unit_row(header.labels)
+
+
+def _is_wordy(row: Row) -> bool:
+    cells = [cell for cell in row if cell]
+    return len(cells) >= 2 and 2 * sum(cell[0] in "0123456789+-." for cell in cells) < len(cells)
+
+
+def _is_unit_row(row: Row) -> bool:
+    cells = [cell.strip("[]() ") for cell in row]
+    units = sum(bool(unit_of(cell) or is_clock_format(cell)) for cell in cells)
+    bracketed = sum(cell[:1] in "[(" for cell in row if cell)
+    names = {parse_label(cell).name for cell in cells} & {"time", "testtime", "test", "current", "voltage"}
+    return max(units, bracketed) >= 1 and not names and not any(map(is_number, cells))
+
+
+def _header_at(rows: Sequence[Row], index: int, options: ReadOptions) -> Header | None:
+    labels = list(rows[index])
+    while not labels[-1]:
+        labels.pop()
+    below = [(number, rows[number]) for number in range(index + 1, min(index + 1 + _LOOK_AHEAD, len(rows)))]
+    below = [(number, row) for number, row in below if any(row)]
+    if below and _is_unit_row(below[0][1]):
+        units = [cell.strip("[]()# ") for cell in below.pop(0)[1]] + [""] * len(labels)
+        labels = [
+            f"{label} [{unit}]" if unit and not _has_unit(label) else label
+            for label, unit in zip(labels, units, strict=False)
+        ]
+    indent = next(column for column, label in enumerate(labels) if label)
+    numeric = [(number, row) for number, row in below if sum(map(is_number, row)) >= 1]
+    if not any(not any(row[:indent]) for _, row in numeric) or not any(map(any, rows[max(index - 1, 0) : index])):
+        indent = 0
+    preamble = "\n".join(" ".join(row)[:300] for row in rows[: min(index, 40)])
+    vendor, candidates = describe(labels, options, preamble)
+    measured = [candidates[role][0] for role in ("current", "voltage") if candidates[role]]
+    for number, row in numeric:
+        if measured:
+            is_record = any(column < len(row) and is_number(row[column]) for column in measured)
+        else:
+            is_record = sum(map(is_number, row)) >= 2 and len(row) >= len(labels)
+        if is_record:
+            commented = labels[0].startswith("#")
+            return Header(index, number, labels, vendor, candidates, preamble, indent, commented)
+    if len(measured) == 2 and index + _LOOK_AHEAD >= len(rows):  # An empty table deserves its own message.
+        return Header(index, len(rows), labels, vendor, candidates, preamble)
+    return None
+
+
+def _numbered(rows: Sequence[Row], options: ReadOptions) -> Header | None:
+    """A header for a table that has none."""
+    for index, row in enumerate(rows):
+        if sum(map(is_number, row)) >= 2:
+            labels = [f"column {number + 1}" for number in range(max(i for i, cell in enumerate(row) if cell) + 1)]
+            preamble = "\n".join(" ".join(above) for above in rows[: min(index, 40)])
+            return Header(-1, index, labels, PLAIN, describe(labels, options)[1], preamble)
+    return None
+
+
+def _has_unit(label: str) -> bool:
+    name, unit = parse_label(label)
+    return bool(unit) and squeeze(unit) != name
+
+
+def _may_be(label: Label, role: str) -> bool:
+    if role == "time" and label.name in ("t", "test"):  # T may be a temperature, and Test a name.
+        return bool(unit_of(label.unit, role)) or label == ("t", "")
+    return role != "step" or not label.unit
+
+
+def _resembles(label: Label, role: str) -> bool:
+    word = {"time": "time", "current": "curr", "voltage": "volt"}[role]
+    hinted = word in label.name or unit_of(label.unit, role)
+    return bool(hinted) and (not _NOT_MEASURED.search(label.name) or squeeze(label.unit) == label.name)
+
+
+def _chosen(labels: Row, choice: str | int) -> list[int]:
+    text = str(choice).strip()
+    if isinstance(choice, str):
+        for matches in (
+            lambda label: label == text,
+            lambda label: squeeze(label) == squeeze(text),
+            lambda label: parse_label(label).name == squeeze(text),
+        ):
+            if columns := [column for column, label in enumerate(labels) if label and matches(label)]:
+                return columns
+    return [int(text) - 1] if text.isdecimal() and 1 <= int(text) <= len(labels) else []

@@ -1,0 +1,18 @@
+"""The largest input that is read. Each limit is well above real use, and keeps memory to a few GB."""
+
+from ..errors import InputError
+
+MAX_BYTES = 1_000_000_000
+MAX_ROWS = 5_000_000
+MAX_PREAMBLE_ROWS = 3_000
+MAX_LINE_LENGTH = 100_000
+
+
+def check_size(size: int) -> None:
+    if size > MAX_BYTES:
+        raise InputError(f"the data is larger than the limit of {MAX_BYTES / 1e6:g} MB; export a part of the test.")
+
+
+def check_rows(rows: int) -> None:
+    if rows > MAX_ROWS:
+        raise InputError(f"the table is longer than the limit of {MAX_ROWS:,} rows; export a part of the test.")

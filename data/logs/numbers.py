@@ -1,0 +1,89 @@
+"""Numbers as locales and spreadsheets write them."""
+
+import math
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..errors import InputError
+from ..series import Array
+
+_SPACES = " '\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{THIN SPACE}\N{RIGHT SINGLE QUOTATION MARK}"
+_NUMBER = re.compile(rf"['(]?[-+\N{{MINUS SIGN}}]?[.,]?\d[\d.,{_SPACES}]*([eE][-+]?\d+)?[-)]?")
+_OTHER = {".": ",", ",": "."}
+_GROUPED = {
+    mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}([{other}{_SPACES}]\d{{3}})+([{mark}]\d*)?")
+    for mark, other in _OTHER.items()
+}
+# A number whose mark cannot be a thousands separator (as that of 1,234 can), or that has the other mark twice.
+_PROOF = {
+    mark: re.compile(
+        rf"^(?![-+]?[1-9]\d{{0,2}}[{mark}]\d{{3}}$)[-+]?[\d{other}]*[{mark}]\d+([eE][-+]?\d+)?$"
+        rf"|^[-+]?\d{{1,3}}([{other}]\d{{3}}){{2,}}$",
+        re.MULTILINE,
+    )
+    for mark, other in _OTHER.items()
+}
+
+
+def is_number(cell: str) -> bool:
+    return bool(_NUMBER.fullmatch(cell))
+
+
+def decimal_mark(columns: Sequence[Sequence[str]], volts: Sequence[str] = ()) -> str:
+    """The decimal mark of a table. `volts` is a column in V, where 3,700 cannot mean thousands."""
+    text = "\n".join("\n".join(column) for column in columns)
+    if "," not in text:
+        return "."
+    for mark in ",.":
+        if _PROOF[mark].search(text):
+            return mark
+    if mark := next((mark for cell in volts if is_number(cell) for mark in cell if mark in ",."), ""):
+        return mark
+    if doubtful := re.search(r"^[-+]?\d+,\d{3}$", text, re.MULTILINE):
+        raise InputError(
+            f"the comma in {doubtful[0]!r} may mark decimals or thousands; say which with --decimal ',' or --decimal '.'."
+        )
+    return "."
+
+
+def to_numbers(cells: Sequence[str], mark: str) -> Array:
+    """NaN stands for each cell that is not a finite number."""
+    text = "\n".join(cells)
+    other = _OTHER[mark]
+    if other in text and _PROOF[other].search(text) and not _PROOF[mark].search(text):
+        mark, other = other, mark  # Some exports mix the marks, column by column.
+    if other in text or "_" in text:  # Python reads 1_0 as ten.
+        values = np.array([_carefully(cell, mark) for cell in cells], dtype=float)
+    else:
+        pointed = cells if mark == "." else [cell.replace(",", ".") for cell in cells]
+        try:
+            values = np.array(pointed, dtype=float)
+        except ValueError:
+            values = np.array([_hopefully(cell) for cell in pointed], dtype=float)
+    values[~np.isfinite(values)] = np.nan
+    return values
+
+
+def _hopefully(cell: str) -> float:
+    try:
+        return float(cell)
+    except ValueError:
+        return _carefully(cell, ".")
+
+
+def _carefully(cell: str, mark: str) -> float:
+    if not is_number(cell):
+        return math.nan
+    cell = cell.lstrip("'").replace("\N{MINUS SIGN}", "-")
+    if cell.endswith("-") or (cell.startswith("(") and cell.endswith(")")):  # Accountants' negative numbers.
+        cell = "-" + cell.removeprefix("(")[:-1]
+    if _GROUPED[mark].fullmatch(cell):
+        cell = re.sub(f"[{_OTHER[mark]}{_SPACES}]", "", cell)
+    elif _OTHER[mark] in cell:
+        return math.nan
+    try:
+        return float(cell.replace(",", "."))
+    except ValueError:
+        return math.nan

@@ -1,0 +1,84 @@
+"""A file's rows as text, in the columns that matter, whatever kind of file it was."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from itertools import islice
+from operator import itemgetter
+
+import numpy as np
+from numpy.typing import NDArray
+
+from . import limits
+from .header import Header, Row
+from .vendors import direction_of
+
+Cells = NDArray[np.object_]
+Mask = NDArray[np.bool_]
+Indices = NDArray[np.intp]
+LAYER_STATE = -1  # The key of a column made from the step names in a layered export's summary rows.
+
+
+@dataclass(frozen=True)
+class Table:
+    """`rows` holds each row's number in the file, from 1; `sections` counts the summary rows passed so far."""
+
+    header: Header
+    cells: dict[int, Cells]
+    rows: Indices
+    sections: Indices
+    sheets: Cells | None = None
+    mark: str = "."
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def columns(self, role: str) -> list[int]:
+        return [column for column in self.header.candidates[role] if column in self.cells]
+
+    def label(self, column: int) -> str:
+        return "step name" if column == LAYER_STATE else self.header.labels[column]
+
+    def where(self, index: int | np.integer) -> str:
+        """A row as the user would look it up."""
+        return f"row {self.rows[index]}" + ("" if self.sheets is None else f" of sheet {self.sheets[index]!r}")
+
+    def take(self, which: Mask | Indices | slice) -> "Table":
+        return replace(
+            self,
+            cells={column: cells[which] for column, cells in self.cells.items()},
+            rows=self.rows[which],
+            sections=self.sections[which],
+            sheets=None if self.sheets is None else self.sheets[which],
+        )
+
+
+def collect(header: Header, rows: Iterable[Row], notes: list[str]) -> Table:
+    """Keep the wanted columns of all rows below the header, but for empty ones and a layered export's summaries."""
+    wanted, indent = header.wanted, header.indent
+    pick, padding = itemgetter(*wanted, 0), [""] * (wanted[-1] + 1)
+    first = header.row + 1 if indent else header.first_record
+    flat: list[str] = []
+    numbers, summaries, names = [], [], [""]
+    for number, row in enumerate(islice(rows, first, first + limits.MAX_ROWS + 1), first + 1):
+        if indent and any(row[:indent]):
+            summaries.append(number)
+            names.append(next((cell for cell in row if len(cell) > 1 and direction_of(cell) is not None), ""))
+        elif any(row):
+            flat += pick(row if len(row) >= len(padding) else [*row, *padding])
+            numbers.append(number)
+        if number - first > limits.MAX_ROWS:
+            limits.check_rows(number - first)
+    stride = len(wanted) + 1
+    cells = {
+        column: np.array([cell.strip() for cell in flat[offset::stride]], dtype=object)
+        for offset, column in enumerate(wanted)
+    }
+    sections = np.searchsorted(summaries, numbers)
+    if summaries:
+        notes.append(f"Skipped {count(len(summaries), 'summary row')} of cycles and steps.")
+        cells[LAYER_STATE] = np.array(names, dtype=object)[sections]
+    return Table(header, cells, np.array(numbers, dtype=np.intp), sections)
+
+
+def count(number: int | np.integer, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
