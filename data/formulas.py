@@ -32,13 +32,17 @@ _REMEDIES = {"^": "write powers with **", ",": "write decimals with a point, and
 Tree = float | str | tuple[Any, ...]
 
 
+def tidy(text: str) -> str:
+    """A formula without the line breaks and typeset minus signs that come with pasting it from a paper."""
+    return " ".join(re.sub("[\N{MINUS SIGN}\N{EN DASH}]", "-", text).split())
+
+
 @lru_cache(maxsize=256)
 def parse(text: str) -> Tree:
     """The tree of a formula, with every part that does not depend on x folded into a finite number."""
     if len(text) > MAX_LENGTH:
         raise InputError(f"The formula has {len(text):,} characters, over the limit of {MAX_LENGTH:,}; use a table.")
-    # Formulas are pasted from papers, with their line breaks and typeset minus signs.
-    text = " ".join(text.replace("\N{MINUS SIGN}", "-").split())
+    text = tidy(text)
     if stray := re.search(r"[^A-Za-z0-9.+\-*/() ]", text):
         raise InputError(f"The formula contains {stray[0]!r}; {_REMEDIES.get(stray[0], _ALLOWED)}.")
     try:

@@ -68,6 +68,11 @@ class Function:
         """The value if it does not depend on x, otherwise None."""
         return self.terms[0][0] if all(shape is None for _, shape in self.terms) else None
 
+    @property
+    def tables(self) -> list[Table]:
+        """The tables that this function is made of."""
+        return [shape for _, shape in self.terms if isinstance(shape, Table)]
+
     def scaled(self, factor: float) -> "Function":
         """This function times `factor`."""
         result = Function(0.0)

@@ -9,6 +9,7 @@ from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .errors import InputError
 from .series import Array
@@ -43,8 +44,10 @@ class Table:
 
     def points(self) -> tuple[Array, Array]:
         """The points by rising x, with the values at a repeated x averaged."""
-        x, index = np.unique(self.x, return_inverse=True)
-        return x, np.bincount(index, self.y) / np.bincount(index)
+        x = np.array(self.x)
+        # Values of x that differ only by rounding count as repeats.
+        _, first, index = np.unique(np.round((x - x.min()) / np.ptp(x), 10), return_index=True, return_inverse=True)
+        return x[first], np.bincount(index, self.y) / np.bincount(index)
 
 
 def _numbers(name: str, values: Any) -> tuple[float, ...]:
@@ -88,12 +91,12 @@ def _fit(table: Table) -> Hinges:
     u, values = (x - start) / span, np.log(y) if logarithmic else y
     u, values = _thin(u, values)
     samples, target, tolerance = _target(u, values, logarithmic)
-    knots, widths = _candidates(u)
+    knots, widths = _candidates(u, values)
     basis = np.sqrt((samples[:, None] - knots) ** 2 + widths**2)
     line = np.column_stack([np.ones_like(samples), samples])
-    chosen = _select(line / tolerance[:, None], basis / tolerance[:, None], target / tolerance)
-    columns = np.column_stack([line, basis[:, chosen]]) / tolerance[:, None]
-    offset, slope, *weights = np.linalg.lstsq(columns, target / tolerance, rcond=None)[0].tolist()
+    line, basis, target = line / tolerance[:, None], basis / tolerance[:, None], target / tolerance
+    chosen = _prune(line, basis, target, _select(line, basis, target))
+    offset, slope, *weights = np.linalg.lstsq(np.column_stack([line, basis[:, chosen]]), target, rcond=None)[0].tolist()
     hinges = tuple(zip(weights, knots[chosen].tolist(), widths[chosen].tolist(), strict=True))
     return Hinges(start, span, offset, slope, hinges, logarithmic)
 
@@ -120,6 +123,12 @@ def _noise(u: Array, values: Array) -> float:
     return float(1.4826 * np.median(np.abs(misfit) / np.sqrt(gain)))
 
 
+def _corners(u: Array, values: Array) -> NDArray[np.intp]:
+    """The points at which the table bends most sharply."""
+    gaps = np.diff(u)
+    return 1 + np.argsort(-np.abs(np.diff(np.diff(values) / gaps)) * (gaps[1:] + gaps[:-1]), kind="stable")[:20]
+
+
 def _target(u: Array, values: Array, logarithmic: bool) -> tuple[Array, Array, Array]:
     """Where the fit is compared, with what, and how closely."""
     from scipy.interpolate import PchipInterpolator
@@ -127,6 +136,8 @@ def _target(u: Array, values: Array, logarithmic: bool) -> tuple[Array, Array, A
     # A shape-preserving curve fills the gaps, so that the fit has no room to swing between the points.
     curve = PchipInterpolator(u, values)
     pieces = np.maximum(np.ceil(np.diff(u) * 400), 4 if len(u) < 300 else 1).astype(int)
+    for sharp in (_corners(u, values) - 1, _corners(u, values)):
+        pieces[sharp] = np.maximum(pieces[sharp], 12)
     inside = np.concatenate(
         [np.linspace(a, b, n, endpoint=False) for a, b, n in zip(u[:-1], u[1:], pieces, strict=True)] + [u[-1:]]
     )
@@ -155,15 +166,19 @@ def _target(u: Array, values: Array, logarithmic: bool) -> tuple[Array, Array, A
     return samples, target, tolerance
 
 
-def _candidates(u: Array) -> tuple[Array, Array]:
-    """Knots and widths to choose from: broad hinges everywhere, narrow ones where the table has points to match."""
+def _candidates(u: Array, values: Array) -> tuple[Array, Array]:
+    """Knots and widths to choose from: broad hinges everywhere, narrow ones at the ends and the sharpest corners."""
+    gaps = np.diff(u)
+    spacing = np.minimum(np.r_[gaps[0], gaps], np.r_[gaps, gaps[-1]])
+    corners = _corners(u, values)
     knots, widths = [], []
-    spacing = np.gradient(u)
     for width in 0.5 ** np.arange(1, 15):
         from_end = width * np.arange(-2, 8.5, 0.5)
         step = width / 2 if width > 0.01 else width
-        places = np.r_[from_end, 1 - from_end, np.arange(0, 1, step) if width > 0.003 else []]
-        places = np.unique(places[np.interp(places, u, spacing) * (0.1 if len(u) < 100 else 0.5) <= width])
+        near = (u[corners[spacing[corners] < 8 * width], None] + width * np.arange(-2, 3)).ravel()
+        places = np.r_[from_end, 1 - from_end, np.arange(0, 1, step) if width > 0.003 else near]
+        # A hinge much narrower than the gaps around it could bend where nothing holds it.
+        places = np.unique(places[np.interp(places, u, spacing) * (0.1 if len(u) < 300 else 0.5) <= width])
         knots.append(places)
         widths.append(np.full_like(places, width))
     return np.concatenate(knots), np.concatenate(widths)
@@ -176,7 +191,7 @@ def _select(fixed: Array, candidates: Array, target: Array) -> list[int]:
     rest = candidates - directions @ (directions.T @ candidates)
     misfit = target - directions @ (directions.T @ target)
     chosen: list[int] = []
-    while len(chosen) < MAX_HINGES and np.abs(misfit).max() > 1:
+    while len(chosen) < 1.5 * MAX_HINGES and np.abs(misfit).max() > 0.7:
         left = np.einsum("ij,ij->j", rest, rest)
         # A hinge that nearly repeats the chosen ones would need huge weights that cancel.
         gain = np.where(left > 1e-14 * sizes, (misfit @ rest) ** 2 / np.maximum(left, 1e-300), 0)
@@ -189,3 +204,21 @@ def _select(fixed: Array, candidates: Array, target: Array) -> list[int]:
         rest -= np.outer(direction, direction @ rest)
         chosen.append(best)
     return chosen
+
+
+def _prune(fixed: Array, candidates: Array, target: Array, chosen: list[int]) -> list[int]:
+    """Drop the hinges that later choices made needless: each one slows every evaluation of the model."""
+    kept, allowed = chosen, 0.0
+    while True:
+        q, r = np.linalg.qr(np.column_stack([fixed, candidates[:, chosen]]))
+        worst = np.abs(target - q @ (q.T @ target)).max()
+        if len(kept) > MAX_HINGES or not allowed:
+            allowed = max(1.0, worst)
+        if worst > allowed:
+            return kept
+        if not (kept := chosen):
+            return kept
+        inverse = np.linalg.inv(r)
+        loss = (inverse @ (q.T @ target)) ** 2 / np.einsum("ij,ij->i", inverse, inverse)
+        least = int(np.argmin(loss[fixed.shape[1] :]))
+        chosen = chosen[:least] + chosen[least + 1 :]
