@@ -1,11 +1,13 @@
 """Cells, protocols and measurements, and the files that hold them."""
 
+from .bpx_writing import write_bpx
 from .builtin import PAPER_GUESS
 from .cell import FARADAY, GAS_CONSTANT, Cell, Electrode, Electrolyte, Separator
 from .cell_files import load_cell
 from .cell_toml import write_cell
 from .errors import InputError
 from .functions import Function
+from .logs import Log, ReadOptions, read_log, read_measurement, read_protocol, thin, write_bdf
 from .parameters import DEFAULT_PARAMETERS, PARAMETERS, check_scales, default_bounds, physical_value, resistance_unit
 from .series import Measurement, Protocol
 
@@ -20,13 +22,21 @@ __all__ = [
     "Electrolyte",
     "Function",
     "InputError",
+    "Log",
     "Measurement",
     "Protocol",
+    "ReadOptions",
     "Separator",
     "check_scales",
     "default_bounds",
     "load_cell",
     "physical_value",
+    "read_log",
+    "read_measurement",
+    "read_protocol",
     "resistance_unit",
+    "thin",
+    "write_bdf",
+    "write_bpx",
     "write_cell",
 ]

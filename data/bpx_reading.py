@@ -8,8 +8,8 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-from .cell import TEMPERATURE, Cell, Electrode, Electrolyte, Layer, Separator, limits_of
-from .checks import FieldError, Range
+from .cell import TEMPERATURE, Cell, Electrode, Electrolyte, Layer, Separator
+from .checks import FieldError, Range, limits_of
 from .sections import Section
 
 # The fields that BPX and celldoe hold in the same form.
@@ -116,12 +116,12 @@ def _refuse_unusable(header: Section, parameters: Section, state: Section) -> No
     version = str(header.require("BPX")).strip()
     if not re.fullmatch(r"[01](\.\d+){0,2}", version):
         raise FieldError(header.label("BPX"), f"is {version!r:.20}, but only 0.x and 1.x are read; export one of those")
-    model = header.require("Model")
-    if model not in ("DFN", "SPMe"):
+    model = str(header.require("Model")).strip()
+    if model.lower() not in ("dfn", "spme"):
         reason = {
-            "SPM": "which has no electrolyte or separator",
-            "Partial": "which need not describe a whole cell",
-        }.get(str(model), "which BPX does not define")
+            "spm": "which has no electrolyte or separator",
+            "partial": "which need not describe a whole cell",
+        }.get(model.lower(), "which BPX does not define")
         raise FieldError(header.label("Model"), f"is {model!r:.20}, {reason}; use a full DFN or SPMe parameter set")
     for side in ("Negative electrode", "Positive electrode"):
         electrode = parameters.section(side)

@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import MISSING, dataclass, field, fields, replace
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Annotated, Any
 
 import numpy as np
 
-from .checks import FieldError, Range, check_fields
+from .checks import FieldError, Range, check_fields, limits_of
 from .errors import InputError
 from .functions import Function
 
@@ -20,24 +20,16 @@ _FRACTION = Range("", 1e-3, 1, "give a fraction of the volume")
 _STOICHIOMETRY = Range("", 0, 1, "give a fraction of the maximum concentration")
 _VOLTAGE = Range("V", 0, 10)
 _DIFFUSIVITY = Range("m2/s", 1e-30, 1e-2)
-
-
-def _within(limits: Range, default: Any = MISSING) -> Any:
-    return field(default=default, metadata={"range": limits})
-
-
-def limits_of(owner: Any, name: str) -> Range:
-    """The range that the field `name` of a cell or one of its parts must lie in."""
-    return next(each.metadata["range"] for each in fields(owner) if each.name == name)
+_ZERO = Function(0.0)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Layer:
     """A porous layer. Its transport efficiency is `porosity**bruggeman`."""
 
-    thickness: float = _within(Range("m", 1e-7, 1e-2))
-    porosity: float = _within(_FRACTION)
-    bruggeman: float = _within(Range("", 0, 100))
+    thickness: Annotated[float, Range("m", 1e-7, 1e-2)]
+    porosity: Annotated[float, _FRACTION]
+    bruggeman: Annotated[float, Range("", 0, 100)]
 
     def __post_init__(self) -> None:
         check_fields(self)
@@ -60,25 +52,33 @@ class Electrode(Layer):
     and `stoichiometry_full` belong to the cell's states of charge 0 and 1.
     """
 
-    active_fraction: float = _within(_FRACTION)
-    particle_radius: float = _within(Range("m", 1e-10, 1e-3))
-    max_concentration: float = _within(Range("mol/m3", 100, 1e6))
-    stoichiometry_empty: float = _within(_STOICHIOMETRY)
-    stoichiometry_full: float = _within(_STOICHIOMETRY)
-    diffusivity: Function = _within(_DIFFUSIVITY)
-    ocp: Function = _within(Range("V", -5, 15))
-    rate_constant: float = _within(Range("m^2.5/(mol^0.5 s)", 1e-22, 1e-2))
-    conductivity: float = _within(Range("S/m", 1e-8, 1e12))
+    active_fraction: Annotated[float, _FRACTION]
+    particle_radius: Annotated[float, Range("m", 1e-10, 1e-3)]
+    max_concentration: Annotated[float, Range("mol/m3", 100, 1e6)]
+    stoichiometry_empty: Annotated[float, _STOICHIOMETRY]
+    stoichiometry_full: Annotated[float, _STOICHIOMETRY]
+    diffusivity: Annotated[Function, _DIFFUSIVITY]
+    ocp: Annotated[Function, Range("V", -5, 15)]
+    rate_constant: Annotated[float, Range("m^2.5/(mol^0.5 s)", 1e-22, 1e-2)]
+    conductivity: Annotated[float, Range("S/m", 1e-8, 1e12)]
     conductivity_is_effective: bool = True
-    diffusivity_activation_energy: float = _within(_ENERGY, 0.0)
-    rate_constant_activation_energy: float = _within(_ENERGY, 0.0)
-    entropic_coefficient: Function = _within(Range("V/K", -0.1, 0.1), Function(0.0))
+    diffusivity_activation_energy: Annotated[float, _ENERGY] = 0.0
+    rate_constant_activation_energy: Annotated[float, _ENERGY] = 0.0
+    entropic_coefficient: Annotated[Function, Range("V/K", -0.1, 0.1)] = _ZERO
 
     def __post_init__(self) -> None:
         super().__post_init__()
         # Potentials with a logarithm are infinite at exactly 0 and 1.
         window = np.clip(self.stoichiometry(np.linspace(0, 1, 401)), 1e-6, 1 - 1e-6)
         for name in ("diffusivity", "ocp", "entropic_coefficient"):
+            for table in getattr(self, name).tables:
+                low, high = min(table.x), max(table.x)
+                span = f"is a table from x = {low:g} to {high:g}"
+                if low < -0.2 or high > 1.2:
+                    raise FieldError(name, f"{span}; give x as a stoichiometry from 0 to 1")
+                if name == "ocp" and (low > window.min() + 0.05 or high < window.max() - 0.05):
+                    used = f"{window.min():.3g} to {window.max():.3g}"
+                    raise FieldError(name, f"{span}, but the cell uses {used}; extend the table or narrow the limits")
             limits_of(self, name).check_over(name, getattr(self, name), window)
 
     def stoichiometry(self, soc: Any) -> Any:
@@ -105,18 +105,24 @@ class Electrode(Layer):
 class Electrolyte:
     """A binary electrolyte with thermodynamic factor 1. Its functions take the concentration in mol/m3."""
 
-    concentration: float = _within(Range("mol/m3", 20, 3e4))
-    transference_number: float = _within(Range("", -1, 0.999))
-    diffusivity: Function = _within(_DIFFUSIVITY)
-    conductivity: Function = _within(Range("S/m", 1e-8, 1e4))
-    diffusivity_activation_energy: float = _within(_ENERGY, 0.0)
-    conductivity_activation_energy: float = _within(_ENERGY, 0.0)
+    concentration: Annotated[float, Range("mol/m3", 20, 3e4)]
+    transference_number: Annotated[float, Range("", -1, 0.999)]
+    diffusivity: Annotated[Function, _DIFFUSIVITY]
+    conductivity: Annotated[Function, Range("S/m", 1e-8, 1e4)]
+    diffusivity_activation_energy: Annotated[float, _ENERGY] = 0.0
+    conductivity_activation_energy: Annotated[float, _ENERGY] = 0.0
 
     def __post_init__(self) -> None:
         check_fields(self)
         # What a moderate current reaches. Published fits often turn negative further out.
         reached = self.concentration * np.linspace(0.5, 1.5, 101)
         for name in ("diffusivity", "conductivity"):
+            for table in getattr(self, name).tables:
+                if max(table.x) < reached[0] or min(table.x) > reached[-1]:
+                    span = f"is a table from x = {min(table.x):g} to {max(table.x):g}"
+                    raise FieldError(
+                        name, f"{span}, far from the concentration of {self.concentration:g}; give x in mol/m3"
+                    )
             limits_of(self, name).check_over(name, getattr(self, name), reached)
 
 
@@ -128,13 +134,13 @@ class Cell:
     """
 
     name: str
-    area: float = _within(Range("m2", 1e-8, 1e4))
-    capacity: float = _within(Range("A h", 1e-9, 1e5))
-    voltage_min: float = _within(_VOLTAGE)
-    voltage_max: float = _within(_VOLTAGE)
-    temperature: float = _within(TEMPERATURE, 298.15)
-    initial_soc: float = _within(Range("", -1, 2, "give a fraction, not a percentage"), 1.0)
-    series_resistance: float = _within(Range("ohm", 0, 1e7), 0.0)
+    area: Annotated[float, Range("m2", 1e-8, 1e4)]
+    capacity: Annotated[float, Range("A h", 1e-9, 1e5)]
+    voltage_min: Annotated[float, _VOLTAGE]
+    voltage_max: Annotated[float, _VOLTAGE]
+    temperature: Annotated[float, TEMPERATURE] = 298.15
+    initial_soc: Annotated[float, Range("", -1, 2, "give a fraction, not a percentage")] = 1.0
+    series_resistance: Annotated[float, Range("ohm", 0, 1e7)] = 0.0
     negative: Electrode
     separator: Separator
     positive: Electrode
@@ -142,6 +148,8 @@ class Cell:
 
     def __post_init__(self) -> None:
         check_fields(self)
+        # JSON and file names can hold half a Unicode character, which could be neither printed nor saved.
+        object.__setattr__(self, "name", self.name.encode(errors="replace").decode())
         if self.voltage_min >= self.voltage_max:
             raise FieldError("voltage_min", f"is not below the upper limit of {self.voltage_max:g} V; swap them")
         for side, sign, change in (("negative", 1, "gains"), ("positive", -1, "loses")):
@@ -200,8 +208,8 @@ class Cell:
         crossings = np.flatnonzero(above[:-1] * above[1:] <= 0)
         if not crossings.size:
             raise InputError(
-                f"No state of the cell {self.name!r} rests at {volts:.4g} V (it spans {self.rest_voltage(0):.3f} V empty "
-                f"to {self.rest_voltage(1):.3f} V full); check the cell, or give the state of charge."
+                f"No state of the cell {self.name!r} rests at {volts:.4g} V (empty is {self.rest_voltage(0):.3f} V "
+                f"and full {self.rest_voltage(1):.3f} V); check the cell, or give the state of charge."
             )
         middles = (socs[crossings] + socs[crossings + 1]) / 2
         rank = np.maximum(np.abs(middles - 0.5), 0.5) + 1e-3 * ~rising[crossings]

@@ -80,5 +80,13 @@ def _parse_toml(text: str) -> dict[str, Any]:
     try:
         return tomllib.loads(text)
     except ValueError as error:
-        remedy = "correct it there" if "format_version" in text else "give a celldoe TOML or BPX file"
+        place = re.search(r"at line (\d+)", str(error))
+        remedy = f"correct {_line(text, int(place[1]))}" if place else "correct it"
+        if "format_version" not in text:
+            remedy = "give a celldoe TOML file, or a BPX file that begins with {"
         raise FieldError("the text", f"is neither BPX nor valid TOML ({error}); {remedy}") from None
+
+
+def _line(text: str, number: int) -> str:
+    """The start of a line, with look-alike characters such as no-break spaces and curly quotes made visible."""
+    return ascii(text.split("\n")[number - 1].strip(" ")[:60])

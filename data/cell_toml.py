@@ -1,6 +1,5 @@
 """celldoe's own cell format: TOML whose keys are the fields of `Cell`."""
 
-import re
 from collections.abc import Mapping
 from dataclasses import fields
 from pathlib import Path
@@ -9,7 +8,7 @@ from typing import Any
 import tomli_w
 
 from .cell import Cell, Electrode, Electrolyte, Separator
-from .checks import FieldError
+from .checks import FieldError, limits_of
 from .files import write_atomically
 from .functions import Function
 from .sections import Section
@@ -26,10 +25,12 @@ def cell_from_toml(document: Mapping[str, Any], default_name: str) -> Cell:
     if version is None:
         raise FieldError(label, f"is missing; begin a cell file with format_version = {FORMAT_VERSION}")
     if type(version) is not int or version != FORMAT_VERSION:
-        remedy = "upgrade celldoe" if type(version) is int and version > FORMAT_VERSION else "correct it"
+        newer = type(version) is int and version > FORMAT_VERSION
+        remedy = "upgrade celldoe" if newer else f"write format_version = {FORMAT_VERSION}, without quotes"
         raise FieldError(label, f"is {version!r:.20}, but this celldoe reads version {FORMAT_VERSION}; {remedy}")
     root.allow_only("format_version", *_keys(Cell))
-    parts, labels = {}, {}
+    parts: dict[str, Any] = {}
+    labels: dict[str, str] = {}
     for name, kind in _PARTS.items():
         section = root.section(name)
         section.allow_only(*_keys(kind))
@@ -58,7 +59,7 @@ def _entries(part: Any) -> list[str]:
     for field in fields(part):
         if field.name not in _PARTS:
             value = getattr(part, field.name)
-            unit = field.metadata["range"].unit if field.metadata else ""
+            unit = limits_of(part, field.name).unit if isinstance(value, float | Function) else ""
             text = _inline(value.source if isinstance(value, Function) else value)
             lines.append(f"{field.name} = {text}" + (f"  # {unit}" if unit else ""))
     return lines
@@ -76,6 +77,4 @@ def _inline(value: Any) -> str:
         )
     if isinstance(value, float):
         return repr(value)
-    if isinstance(value, str):
-        value = re.sub("[\ud800-\udfff]", "\ufffd", value)  # from an undecodable file name; UTF-8 cannot hold these
     return tomli_w.dumps({"key": value}).removeprefix("key = ").rstrip("\n")

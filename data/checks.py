@@ -1,8 +1,7 @@
 """Checking the fields of a cell, in a way that lets each file format name a fault in its own words."""
 
 from dataclasses import dataclass, fields
-from numbers import Real
-from typing import Any, cast
+from typing import Any, get_args
 
 import numpy as np
 
@@ -32,12 +31,14 @@ class Range:
     hint: str = ""
 
     def check(self, field: str, value: Any) -> float:
-        if isinstance(value, bool) or not isinstance(value, Real):
+        if isinstance(value, bool) or not isinstance(value, int | float | np.integer | np.floating):
             remedy = "write a plain number, with a decimal point and no quotes or unit"
             raise FieldError(field, f"is {value!r:.40}, which is not a number; {remedy}")
-        if not self.low <= cast(float, value) <= self.high:
-            raise FieldError(field, f"is {value:.6g}, {self._expected(value)}" if _printable(value) else "is too large")
-        return float(value)
+        # JSON and TOML allow integers too large for a float.
+        number = float(min(max(value, -1e300), 1e300)) if isinstance(value, int) else float(value)
+        if not self.low <= number <= self.high:
+            raise FieldError(field, f"is {number:.6g}, {self._expected(number)}")
+        return number
 
     def check_over(self, field: str, function: Function, x: Array) -> None:
         values = function(x)
@@ -49,32 +50,34 @@ class Range:
                 raise FieldError(field, f"is not a finite number{where}, which the cell reaches; correct the formula")
             raise FieldError(field, f"is {value:.6g}{where}, {self._expected(value)}")
 
-    def _expected(self, value: Any) -> str:
+    def _expected(self, value: float) -> str:
         remedy = self.hint or ("check the value and its unit" if self.unit else "correct it")
-        if value == 0:
+        if value == 0 and not self.hint:
             remedy = "replace this zero placeholder with the real value"
         return f"but must lie between {self.low:g} and {self.high:g} {self.unit}".rstrip() + f"; {remedy}"
 
 
-def _printable(value: Any) -> bool:
-    return not isinstance(value, int) or abs(value) < 1e300
+def limits_of(owner: Any, name: str) -> Range:
+    """The range that the dataclass field `name` is annotated with."""
+    return next(get_args(field.type)[1] for field in fields(owner) if field.name == name)
 
 
 def check_fields(instance: Any) -> None:
     """Turn a frozen dataclass's numbers into checked floats, and the sources of its functions into `Function`."""
     for field in fields(instance):
         value = getattr(instance, field.name)
-        if field.type is Function:
-            value = as_function(field.name, value)
-        elif field.type is float:
-            value = field.metadata["range"].check(field.name, value)
-        elif not isinstance(value, cast(type, field.type)):
-            kind = {bool: "true or false", str: "text in quotes"}.get(cast(type, field.type))
-            raise FieldError(field.name, f"is {value!r:.40}; make it {kind or f'a {cast(type, field.type).__name__}'}")
+        kind: Any = (get_args(field.type) or [field.type])[0]
+        if kind is Function:
+            value = _as_function(field.name, value)
+        elif kind is float:
+            value = limits_of(instance, field.name).check(field.name, value)
+        elif not isinstance(value, kind):
+            wanted = {bool: "true or false", str: "text in quotes"}.get(kind, f"of the type {kind.__name__}")
+            raise FieldError(field.name, f"is {value!r:.40}; make it {wanted}")
         object.__setattr__(instance, field.name, value)
 
 
-def as_function(field: str, source: Any) -> Function:
+def _as_function(field: str, source: Any) -> Function:
     try:
         return source if isinstance(source, Function) else Function(source)
     except InputError as error:

@@ -6,8 +6,8 @@ from dataclasses import replace
 from numbers import Real
 from typing import Any
 
-from .cell import Cell, limits_of
-from .checks import FieldError
+from .cell import Cell
+from .checks import FieldError, limits_of
 from .errors import InputError
 from .functions import Function
 
