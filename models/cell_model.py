@@ -1,5 +1,6 @@
 """A cell in one model on one mesh: its Pyomo form, and the stepper that is compiled from that."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
@@ -11,9 +12,9 @@ from pyomo.dae.plugins.colloc import Collocation_Discretization_Transformation
 from ..data import PARAMETERS, Cell, InputError, Protocol
 from ..data.series import Array
 from ..solvers import SolveError
-from ..solvers.dae import compile_dae
+from ..solvers.dae import Dae, Key, compile_dae
 from ..solvers.stepper import Start, Stepper, Stop, Trajectory
-from .frame import frame, layers
+from .frame import ELECTRODES, frame, layers
 from .grids import FiniteVolumes, Grid, Stack, sphere
 from .mesh import Mesh, Timeline, timeline
 from .p2d import write_p2d
@@ -21,12 +22,9 @@ from .spme import write_spme
 
 SOC = "soc"
 ARGUMENTS = (*PARAMETERS, SOC)  # what the stepper takes as its parameters
-DEFAULT_MESHES = {
-    "spme": Mesh(electrode=4, separator=3, particle=9, radau=3, first_element=5.0),
-    "spme-pozzi": Mesh(electrode=4, separator=3, particle=2, radau=3, first_element=5.0),
-    "p2d": Mesh(electrode=6, separator=3, particle=9, radau=3, first_element=5.0),
-}
-MODELS = tuple(DEFAULT_MESHES)
+MODELS = ("spme", "spme-pozzi", "p2d")
+# What a design keeps within limits. A response gives the least and the greatest of each across the cell.
+WATCHED = ("voltage", "positive surface stoichiometry", "negative surface stoichiometry", "plating margin", "salt")
 _NEAR_BOUND = 0.03  # a failed element this close to a bound is the cell's limit, not the solver's fault
 
 
@@ -38,13 +36,16 @@ class OutOfRangeError(InputError):
 class Response:
     """The rows of a protocol that the model completed, from row 0."""
 
-    voltage: Array
-    surface: Array  # row, particle: surface stoichiometries
-    plating_margin: Array | None
+    least: Array  # row, quantity of WATCHED
+    greatest: Array
     sensitivities: Array  # row, parameter
     timeline: Timeline
     trajectory: Trajectory
     failure: OutOfRangeError | SolveError | None
+
+    @property
+    def voltage(self) -> Array:
+        return self.least[:, 0]
 
     def whole(self) -> "Response":
         if self.failure is not None:
@@ -61,7 +62,7 @@ class CellModel:
     def __post_init__(self) -> None:
         if self.name not in MODELS:
             raise InputError(f"There is no model {self.name!r}; choose from {', '.join(MODELS)}.")
-        object.__setattr__(self, "mesh", (self.mesh or Mesh()).over(DEFAULT_MESHES[self.name]))
+        object.__setattr__(self, "mesh", (self.mesh or Mesh()).over(_default_mesh(self.cell, self.name)))
         if self.mesh.volumes and self.name != "spme-pozzi":
             raise InputError("Finite volumes belong to the paper's model; add --model spme-pozzi or drop --volumes.")
 
@@ -79,6 +80,14 @@ class CellModel:
     @cached_property
     def stepper(self) -> Stepper:
         return _compile(self)
+
+    @cached_property
+    def watched(self) -> list[list[int]]:
+        """For each of WATCHED, its rows among the stepper's variables."""
+        return _watched(self, self.stepper.dae)
+
+    def in_layer(self, layer: str, key: Key) -> bool:
+        return bool(key.index_) and key.index_[0] in (layer, *self.stack.nodes[layer])
 
     def __getstate__(self) -> dict[str, Any]:
         return {"cell": self.cell, "name": self.name, "mesh": self.mesh}  # another process compiles its own
@@ -102,8 +111,8 @@ class CellModel:
         """The stepper's parameters, from scales and the initial state of charge by name."""
         return np.array([*(values.get(name, 1.0) for name in PARAMETERS), values.get(SOC, self.cell.initial_soc)])
 
-    def timeline(self, protocol: Protocol, every_row_steps: bool = False) -> Timeline:
-        return timeline(protocol.time, protocol.current / self.cell.one_c, self.mesh.first_element, every_row_steps)
+    def timeline(self, protocol: Protocol) -> Timeline:
+        return timeline(protocol.time, protocol.current / self.cell.one_c, self.mesh.first_element)
 
     def c_rates(self, protocol: Protocol, elements: Timeline) -> Array:
         """The stepper's input in each element. Row 0 is at rest, whatever its current."""
@@ -136,11 +145,10 @@ class CellModel:
         )
         samples = elements.samples
         samples = samples[samples < len(run.outputs)]
-        outputs, plating = run.outputs[samples], 1 + len(self.stepper.dae.rows("theta_surface"))
+        firsts = np.cumsum([0] + [len(rows) for rows in self.watched[:-1]])
         return Response(
-            voltage=outputs[:, 0],
-            surface=outputs[:, 1:plating],
-            plating_margin=outputs[:, plating:].min(axis=1) if outputs.shape[1] > plating else None,
+            least=np.minimum.reduceat(run.outputs[samples], firsts, axis=1),
+            greatest=np.maximum.reduceat(run.outputs[samples], firsts, axis=1),
             sensitivities=run.sensitivities[samples],
             timeline=elements,
             trajectory=run,
@@ -160,9 +168,7 @@ class CellModel:
                 f"The {self.name} equations have no solution at {time:.6g} s, where a function of the cell may be "
                 "outside its range; lower the current or end the protocol earlier."
             )
-        place = stop.variable.index_[0] if stop.variable.index_ else None
-        positive = place == "p" or place in self.stack.nodes["p"]
-        side = "positive" if positive else "negative"
+        side = "positive" if self.in_layer("p", stop.variable) else "negative"
         limit = {
             "c_e": f"The electrolyte in the {side} electrode runs out of salt",
             "theta_surface": f"The {side} particles' surface is {'full' if stop.upper else 'empty'} "
@@ -175,4 +181,20 @@ class CellModel:
 def _compile(model: CellModel) -> Stepper:
     m = model.build([0.0, 1.0], [1.0], [1.0])
     dae = compile_dae(m, [m.t, m.sample, m.hold], m.c_rate[1.0], [*m.scale.values(), m.initial_soc])
-    return Stepper(dae, [row for name in ("voltage", "theta_surface", "plating_margin") for row in dae.rows(name)])
+    return Stepper(dae, [row for rows in _watched(model, dae) for row in rows])
+
+
+def _watched(model: CellModel, dae: Dae) -> list[list[int]]:
+    surfaces = [[row for row in dae.rows("theta_surface") if model.in_layer(i, dae.keys[row])] for i in ELECTRODES]
+    return [dae.rows("voltage"), *surfaces, dae.rows("plating_margin"), dae.rows("c_e")]
+
+
+def _default_mesh(cell: Cell, name: str) -> Mesh:
+    # Points crowd toward the surface as 1 / count**2, and must resolve how deep lithium diffuses in a 5 s step.
+    depth = min(
+        math.sqrt(5 * np.median(electrode.diffusivity(electrode.stoichiometry(np.linspace(0.05, 0.95, 19)))))
+        / electrode.particle_radius
+        for electrode in (cell.positive, cell.negative)
+    )
+    particle = min(max(math.ceil(2.1 / math.sqrt(depth)), 8), 16)
+    return Mesh(electrode=8 if name == "p2d" else 4, separator=3, particle=particle, radau=3, first_element=5.0)

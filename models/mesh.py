@@ -18,6 +18,7 @@ _RANGES = {
     "first_element": (1e-3, 1e6),
 }
 _CHARGE_PER_ELEMENT = 72.0  # C-rate times seconds: 2 % of the capacity, over which no profile changes much
+_MILD_JUMP = 2.1  # C-rate: up to a reversal at 1C, the first element keeps its error under 0.3 mV
 _WHOLE_CELL = 150  # such elements in a row are three capacities; the run has stopped long before
 
 
@@ -27,7 +28,7 @@ class Mesh:
 
     `electrode` and `separator` count the points across each layer, `particle` those along the radius, and `radau`
     those in each time element. `volumes` puts that many finite volumes in each layer instead (`spme-pozzi` only).
-    `first_element` is the longest time element (s) just after a step of the current.
+    `first_element` is the longest time element (s) just after a step of the current; large steps get shorter ones.
     """
 
     electrode: int | None = None
@@ -68,7 +69,7 @@ class Timeline:
         return np.flatnonzero(np.diff(self.rows, append=-1))
 
 
-def timeline(time: Array, c_rate: Array, first_element: float, every_row_steps: bool = False) -> Timeline:
+def timeline(time: Array, c_rate: Array, first_element: float) -> Timeline:
     """One element for each row, and more where a row is long.
 
     Elements double in length after a step of the current, since the response goes as the square root of time.
@@ -78,9 +79,10 @@ def timeline(time: Array, c_rate: Array, first_element: float, every_row_steps: 
     lengths = np.diff(time, prepend=0.0)
     c_rate = np.r_[0.0, c_rate[1:]]
     noticeable = min(0.01, 0.1 * np.abs(c_rate).max())
-    stepped = (np.abs(np.diff(c_rate, prepend=0.0)) > noticeable) | every_row_steps
+    jumps = np.abs(np.diff(c_rate, prepend=0.0))
     begins = time - lengths
-    settled = np.maximum(begins - np.maximum.accumulate(np.where(stepped, begins, 0.0)), first_element)
+    first = first_element / np.clip(jumps * np.maximum(np.abs(c_rate), 1) / _MILD_JUMP, 1, 8)
+    settled = np.maximum(begins - np.maximum.accumulate(np.where(jumps > noticeable, begins, 0.0)), first)
     long_rows = np.flatnonzero((lengths > 1.01 * settled) | (lengths * np.abs(c_rate) > _CHARGE_PER_ELEMENT))
     inner = [begins[row] + _inner_ends(lengths[row], settled[row], abs(c_rate[row])) for row in long_rows]
     places = np.repeat(long_rows, [len(ends) for ends in inner])

@@ -113,13 +113,19 @@ def _electrolyte(m: Any, cell: Cell, stack: Stack) -> None:
 def _voltage(m: Any, cell: Cell, stack: Stack, as_printed: bool) -> None:
     s, electrode = symbols(cell, stack), electrodes(cell)
     m.c_e_mean = pyo.Var(m.sample, m.layer, initialize=1.0)
+    m.U = pyo.Var(m.sample, m.electrode, initialize=0.0, doc="open-circuit potential (V)")
     m.eta = pyo.Var(m.sample, m.electrode, initialize=0.0, doc="mean overpotential (V)")
     m.delta_phi_e = pyo.Var(m.sample, initialize=0.0, doc="potential drop in the electrolyte (V)")
     m.voltage = pyo.Var(m.sample, initialize=4.0, doc="terminal voltage (V)")
+    m.plating_margin = pyo.Var(m.sample, initialize=0.1, doc="mean potential of the anode against lithium (V)")
 
     @m.Constraint(m.sample, m.layer)
     def mean_concentration(m: Any, t: float, i: str) -> Any:
         return m.c_e_mean[t, i] == stack.mean(i, lambda x: m.c_e[t, x])
+
+    @m.Constraint(m.sample, m.electrode)
+    def open_circuit_potential(m: Any, t: float, i: str) -> Any:
+        return m.U[t, i] == electrode[i].ocp(m.theta_surface[t, i], pyo)
 
     @m.Constraint(m.sample, m.electrode)
     def butler_volmer(m: Any, t: float, i: str) -> Any:
@@ -141,7 +147,10 @@ def _voltage(m: Any, cell: Cell, stack: Stack, as_printed: bool) -> None:
 
     @m.Constraint(m.sample)
     def terminal_voltage(m: Any, t: float) -> Any:
-        U = {i: electrode[i].ocp(m.theta_surface[t, i], pyo) for i in ELECTRODES}
         solid = 0 if as_printed else sum(s.L[i] / (3 * s.A) / m.sigma_eff[i] for i in ELECTRODES)
         losses = m.eta[t, "p"] - m.eta[t, "n"] + m.delta_phi_e[t] - m.I_app[t] * (m.R_series + solid)
-        return m.voltage[t] == U["p"] - U["n"] + losses
+        return m.voltage[t] == m.U[t, "p"] - m.U[t, "n"] + losses
+
+    @m.Constraint(m.sample)
+    def anode_potential(m: Any, t: float) -> Any:
+        return m.plating_margin[t] == m.U[t, "n"] + m.eta[t, "n"]

@@ -1,0 +1,107 @@
+"""The search's view of an SPMe: states by convolution, and the voltage from the model's own equations.
+
+With constant diffusivities the states are linear in the current, and this is exact. Otherwise it is the
+linearisation about the initial state, and `doe.polish` corrects it against the stepper.
+"""
+
+from collections.abc import Mapping, Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+import casadi as ca
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft
+
+from ..data import Protocol
+from ..data.series import Array
+from ..models.cell_model import ARGUMENTS, SOC, WATCHED, CellModel
+from ..models.mesh import Timeline
+from ..solvers.kernel import Kernel, select
+
+_PULSE = 0.02  # C-rate: small enough to be linear, and far above the stepper's tolerance
+
+
+class _Kernels(NamedTuple):
+    forward: Kernel
+    backward: Kernel
+    channels: NDArray[np.int64]  # (state, 0) for a state, (state, 1 + j) for its sensitivity to parameter j
+
+
+@lru_cache(maxsize=8)
+def _kernels(model: CellModel, names: tuple[str, ...], moving: tuple[tuple[bool, ...], ...]) -> _Kernels:
+    dae = model.stepper.dae
+    states = ca.vertcat(dae.x, dae.z)
+    watched = ca.vertcat(*[ca.mmin(select(dae.values, rows)) for rows in model.watched])
+    used = np.array(ca.which_depends(watched, states, 1, False))
+    channels = np.argwhere(used[:, None] & np.column_stack([used, moving]))
+    gradient = ca.gradient(watched[0], ca.vertcat(states, dae.p))
+    sensitivities = select(gradient, [states.numel() + ARGUMENTS.index(name) for name in names])
+    symbols = []
+    for state, column in channels.tolist():
+        symbols.append(ca.SX.sym("s") if column else states[state])
+        if column:
+            sensitivities[column - 1] += gradient[state] * symbols[-1]
+    inputs = ca.vertcat(*symbols, dae.u)
+    on_watched, on_sensitivities = ca.SX.sym("a", watched.numel()), ca.SX.sym("b", len(names))
+    # Concentrations stay finite where the potentials do not, and their pull leads back; so it is kept apart.
+    weighted = on_watched * watched
+    potentials = [WATCHED.index("voltage"), WATCHED.index("plating margin")]
+    pulls = [
+        ca.sum1(select(weighted, potentials)) + ca.dot(on_sensitivities, sensitivities),
+        ca.sum1(select(weighted, [row for row in range(len(WATCHED)) if row not in potentials])),
+    ]
+    return _Kernels(
+        Kernel([inputs, dae.p], [watched, sensitivities]),
+        Kernel([inputs, dae.p, on_watched, on_sensitivities], [ca.gradient(pull, inputs) for pull in pulls]),
+        channels,
+    )
+
+
+class Surrogate:
+    """The watched quantities and the voltage's sensitivities at `count` equal steps, for any C-rates."""
+
+    def __init__(self, model: CellModel, values: Mapping[str, float], names: Sequence[str], step: float, count: int):
+        pulse = _PULSE if values[SOC] > 0.5 else -_PULSE
+        protocol = Protocol.from_steps(model.cell.one_c * pulse * np.eye(1, count)[0], step)
+        within = model.timeline(Protocol.from_steps([model.cell.one_c], step)).ends[1:]
+        elements = Timeline(
+            np.r_[0.0, (step * np.arange(count)[:, None] + within).ravel()],
+            np.r_[0, np.repeat(np.arange(1, count + 1), len(within))],
+        )
+        run = model.respond(protocol, values, names, elements=elements, keep_states=True).whole().trajectory
+        history = np.dstack([run.stages[:, -1], run.state_sensitivities])[elements.samples]
+        moving = np.abs(history[..., 1:]).max(axis=0) > 1e-12
+        kernels = _kernels(model, tuple(names), tuple(map(tuple, moving.tolist())))
+        history = history[:, kernels.channels[:, 0], kernels.channels[:, 1]].T
+        self._length = fft.next_fast_len(2 * count, real=True)
+        self._rest = history[:, 0]
+        self._spectrum = fft.rfft((history[:, 1:] - history[:, :1]) / pulse, self._length)
+        self._conjugate = self._spectrum.conj()
+        self._forward, self._forward_in, self._forward_out = kernels.forward.bind(count)
+        self._backward, self._backward_in, self._backward_out = kernels.backward.bind(count)
+        self._forward_in[1][:] = self._backward_in[1][:] = model.vector(values)
+
+    def __call__(self, c_rates: Array) -> tuple[Array, Array]:
+        """Rows for which the model does not hold have NaN for their potentials, and carry no information."""
+        inputs = self._forward_in[0]
+        channels = fft.irfft(self._spectrum * fft.rfft(c_rates, self._length), self._length, overwrite_x=True)
+        np.add(channels[:, : len(c_rates)].T, self._rest, out=inputs[:, :-1])
+        inputs[:, -1] = c_rates
+        self._forward()
+        watched, sensitivities = self._forward_out
+        if not np.isfinite(sensitivities.sum() + watched.sum()):
+            sensitivities[~np.isfinite(sensitivities.sum(axis=1) + watched.sum(axis=1))] = 0.0
+        return watched, sensitivities
+
+    def pull_back(self, on_watched: Array, on_sensitivities: Array) -> Array:
+        """The gradient, by the C-rates of the last call, of a function with these derivatives by its results."""
+        inputs = self._backward_in
+        inputs[0][:], inputs[2][:], inputs[3][:] = self._forward_in[0], on_watched, on_sensitivities
+        self._backward()
+        pull, safe_pull = self._backward_out
+        if not np.isfinite(pull.sum()):
+            pull[~np.isfinite(pull.sum(axis=1))] = 0.0
+        pull += safe_pull
+        spectrum = np.einsum("cf,cf->f", fft.rfft(pull[:, :-1].T, self._length), self._conjugate)
+        return fft.irfft(spectrum, self._length)[: len(pull)] + pull[:, -1]

@@ -1,0 +1,125 @@
+"""The whole horizon as one Pyomo model, initialised by the stepper and labelled for Pyomo.DoE and parmest."""
+
+import gc
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from typing import Any, TypeVar
+
+import numpy as np
+import pyomo.core as pyo
+
+from ..data import InputError, Measurement, Protocol
+from ..data.series import Array
+from ..solvers.stepper import Start
+from .cell_model import ARGUMENTS, SOC, CellModel, Response
+
+Series = TypeVar("Series", bound=Protocol)
+SHORTEST_ROW = 1e-4  # s; pyomo.dae rounds collocation times to six decimals, and they must stay distinct
+
+
+@dataclass(frozen=True)
+class Built:
+    """An experiment whose model exists already. Pyomo.DoE and parmest both clone what they are given."""
+
+    model: Any
+
+    def get_labeled_model(self) -> Any:
+        return self.model
+
+
+@contextmanager
+def without_garbage_collection() -> Iterator[None]:
+    """Building and cloning makes millions of objects and no garbage; collecting meanwhile doubles the time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
+def without_instants(series: Series) -> Series:
+    """Drop rows of no length, which carry no charge and cannot be collocation elements."""
+    kept = np.diff(series.time, prepend=-np.inf) >= SHORTEST_ROW
+    if kept.sum() < 2:
+        raise InputError("No time passes in the series; check its time column and unit.")
+    voltage = {"voltage": series.voltage[kept]} if isinstance(series, Measurement) else {}
+    return replace(series, time=series.time[kept], current=series.current[kept], **voltage)
+
+
+def argument(m: Any, name: str) -> Any:
+    """The variable of a scale, or of the initial state of charge."""
+    return m.initial_soc if name == SOC else m.scale[name]
+
+
+def whole_horizon(
+    model: CellModel,
+    protocol: Protocol,
+    values: Mapping[str, float],
+    *,
+    start: Start | None = None,
+    hold_rows: Sequence[int] | None = None,
+) -> Any:
+    """A square model at its solution. Time counts from row 0. The current may change after each of `hold_rows`."""
+    response = model.respond(protocol, values, start=start, keep_states=True).whole()
+    times = response.timeline.ends[response.timeline.samples]
+    held = np.arange(1, len(times)) if hold_rows is None else np.array(hold_rows)
+    with without_garbage_collection():
+        m = model.build(response.timeline.ends.tolist(), times[1:].tolist(), times[held].tolist())
+    for name, number in zip(ARGUMENTS, model.vector(values).tolist(), strict=True):
+        argument(m, name).set_value(number)
+    for variable, current in zip(m.c_rate.values(), protocol.current[held].tolist(), strict=True):
+        variable.set_value(current / model.cell.one_c)
+    _initialise(m, model, protocol, response, model.vector(values))
+    if start is not None:
+        _carry_state(m, model, start)
+    return m
+
+
+def _initialise(m: Any, model: CellModel, protocol: Protocol, response: Response, parameters: Array) -> None:
+    stages = response.trajectory.stages
+    stage_count = stages.shape[1]
+    # The first element has no length: its last stage is time zero.
+    points = stages.reshape(-1, stages.shape[2])[stage_count - 1 :]
+    inputs = np.repeat(model.c_rates(protocol, response.timeline), stage_count)[stage_count - 1 :]
+    (solved,) = model.stepper.variables(points, inputs[:, None], parameters)
+    row_of = {time: row for row, time in enumerate(m.t)}
+    column_of = {key: column for column, key in enumerate(model.stepper.dae.keys)}
+    table = solved.tolist()
+    for name in {key.name for key in column_of}:
+        for index, variable in m.component(name).items():
+            time, *rest = index if isinstance(index, tuple) else (index,)
+            if not variable.fixed:
+                variable.set_value(table[row_of[time]][column_of[name, tuple(rest)]], skip_validation=True)
+
+
+def _carry_state(m: Any, model: CellModel, start: Start) -> None:
+    """Each finite-difference scenario must go on from its own state, so the state moves with the parameters."""
+    for constraint in m.component_objects(pyo.Constraint):
+        if constraint.local_name.startswith("initial_"):
+            constraint.deactivate()
+    dae = model.stepper.dae
+    changes = [argument(m, name) - at for name, at in zip(ARGUMENTS, start.parameters.tolist(), strict=True)]
+
+    @m.Constraint(range(dae.x.numel()))
+    def carried_state(m: Any, row: int) -> Any:
+        terms = zip(start.sensitivities[row].tolist(), changes, strict=True)
+        moved = sum(slope * change for slope, change in terms if slope)
+        return dae.keys[row].at(m, m.t.first()) == float(start.state[row]) + moved
+
+
+def label(m: Any, estimate: Sequence[str], noise: float, measured: Array | None = None) -> Any:
+    """Add the four suffixes that Pyomo.DoE and parmest read. `measured` has a voltage for each sample."""
+    voltages = list(m.voltage.values())
+    targets = [voltage.value for voltage in voltages] if measured is None else measured.tolist()
+    for name, pairs in {
+        "experiment_inputs": [(c_rate, None) for c_rate in m.c_rate.values()],
+        "experiment_outputs": list(zip(voltages, targets, strict=True)),
+        "measurement_error": [(voltage, noise) for voltage in voltages],
+        "unknown_parameters": [(argument(m, name), argument(m, name).value) for name in estimate],
+    }.items():
+        m.add_component(name, pyo.Suffix(direction=pyo.Suffix.LOCAL))
+        m.component(name).update(pairs)
+    return m
