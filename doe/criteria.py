@@ -1,4 +1,4 @@
-"""Design criteria: one number for the size of a covariance matrix. Less is better for all three."""
+"""Design criteria: one number for the size of a covariance matrix. Less is better for all of them."""
 
 from dataclasses import dataclass
 
@@ -7,13 +7,15 @@ import numpy as np
 from ..data.series import Array
 from ..models.knowledge import invert_information
 
-CRITERIA = ("A", "D", "E")
+CRITERIA = ("A", "D", "E", "worst")
 _SHARPNESS = 30  # the search takes this p-norm of the eigenvalues for their maximum, which has kinks at an optimum
 
 
 @dataclass(frozen=True)
 class Criterion:
     """A is the covariance's trace, D the geometric mean of its eigenvalues, E the largest of them.
+
+    "worst" is the largest single variance.
 
     Only the first `wanted` parameters count. The others are nuisances: unknown, but of no interest.
     """
@@ -25,6 +27,8 @@ class Criterion:
         inverse, unknown = invert_information(information)
         if unknown[: self.wanted].any():
             return np.inf
+        if self.name == "worst":
+            return float(inverse.diagonal()[: self.wanted].max())
         spectrum = np.maximum(np.linalg.eigvalsh(inverse[: self.wanted, : self.wanted]), np.finfo(float).tiny)
         return float({"A": spectrum.sum(), "D": np.exp(np.log(spectrum).mean()), "E": spectrum.max()}[self.name])
 
@@ -34,7 +38,7 @@ class Criterion:
         covariance = columns[: self.wanted]
         if self.name == "A":
             return float(covariance.trace()), -columns @ columns.T
-        spectrum, vectors = np.linalg.eigh(covariance)
+        spectrum, vectors = np.linalg.eigh(covariance * np.eye(self.wanted) if self.name == "worst" else covariance)
         spectrum = np.maximum(spectrum, 1e-14 * spectrum[-1])
         if self.name == "D":
             size, shares = np.exp(np.log(spectrum).mean()), np.full(self.wanted, 1 / self.wanted)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy.optimize import fmin_l_bfgs_b
 
+from ..data import Protocol
 from ..data.series import Array
 from ..models.cell_model import CellModel
 from .problem import Problem
@@ -14,7 +15,8 @@ from .surrogate import Surrogate
 # Excesses of the watched quantities and of the state of charge that each cost 0.5 in the logarithm of the criterion.
 # They are soft, which suits a quasi-Newton method: a search ends a few millivolts outside.
 SOFTNESS = np.array([0.1, 0.02, 0.02, 0.05, 0.2, 0.02])
-_FEASIBLE = 1e-4  # in those units: 0.01 mV
+MARGIN = 1e-3  # in those units, so 0.1 mV: the search aims this far inside, for the exact model to agree
+_FEASIBLE = 2e-4
 
 
 @dataclass(eq=False)
@@ -23,6 +25,7 @@ class Scenario:
 
     values: Mapping[str, float]
     weight: float
+    model: CellModel  # the one that judges the design; the surrogate is always of an SPMe
     surrogate: Surrogate
     # What the exact model has more than the surrogate: at the lower limits, at the upper ones, in the sensitivities.
     defect: tuple[Array | float, Array | float, Array | float] = (0.0, 0.0, 0.0)
@@ -32,11 +35,8 @@ class Scenario:
 class Landscape:
     """The holds from `len(before)` up to `stop` are free. Earlier ones are `before`, and their information counts."""
 
-    def __init__(self, problem: Problem, before: Array, stop: int, model: CellModel | None = None) -> None:
+    def __init__(self, problem: Problem, before: Array, stop: int) -> None:
         self.problem, self.before, self.stop = problem, before, stop
-        self._model = model or problem.model
-        if self._model.name == "p2d":
-            self._model = CellModel(self._model.cell, "spme")
         self.holds = problem.holds[len(before) : stop]
         self.first_step, self.count = int(problem.holds[: len(before)].sum()), int(problem.holds[:stop].sum())
         self._hold_starts = self.first_step + np.cumsum(self.holds) - self.holds
@@ -45,6 +45,7 @@ class Landscape:
         self.lower = np.column_stack([np.tile(problem.lower, (self.count, 1)), low])
         self.upper = np.column_stack([np.tile(problem.upper, (self.count, 1)), high])
         self.lower[: self.first_step], self.upper[: self.first_step] = -np.inf, np.inf
+        self._margin = np.where(self.upper > self.lower, MARGIN, 0.0)
         self.bounds = np.tile(problem.c_rate_limits, (len(self.holds), 1))
         self.scenarios: list[Scenario] = []
         self.add(problem.values, 1.0)
@@ -52,13 +53,16 @@ class Landscape:
         self.excess = 0.0  # the largest at the last evaluation, in units of SOFTNESS
         self._pressures: list[Array] = []
 
-    def add(self, values: Mapping[str, float], weight: float) -> None:
+    def add(self, values: Mapping[str, float], weight: float, model: CellModel | None = None) -> None:
         problem = self.problem
-        surrogate = Surrogate(self._model, values, problem.names, problem.step, self.count)
-        self.scenarios.append(Scenario(values, weight, surrogate))
+        surrogate = Surrogate(problem.search_model, values, problem.names if weight else (), problem.step, self.count)
+        self.scenarios.append(Scenario(values, weight, model or problem.model, surrogate))
 
     def per_step(self, free: Array) -> Array:
         return self.problem.per_step(np.concatenate([self.before, free]))
+
+    def protocol(self, free: Array) -> Protocol:
+        return self.problem.protocol(np.concatenate([self.before, free]))
 
     def __call__(self, free: Array) -> tuple[float, Array]:
         """The logarithm of the expected criterion plus the penalty, and the gradient."""
@@ -72,14 +76,17 @@ class Landscape:
             low_defect, high_defect, defect = scenario.defect
             limited = np.column_stack([watched, soc])
             excess = np.array([self.lower - limited - low_defect, limited + high_defect - self.upper]) / SOFTNESS
+            excess += self._margin
             pressure = np.fmax(scenario.multipliers + self.stiffness * excess, 0.0)
             penalty += np.vdot(pressure, pressure) / (2 * self.stiffness)
             self.excess = max(self.excess, np.fmax.reduce(excess, axis=None))
             self._pressures.append(pressure)
-            sensitivities = (sensitivities + defect) / problem.noise
-            size, slope = problem.criterion.smooth(self.prior + sensitivities.T @ sensitivities)
-            expected += scenario.weight * size
-            pulls.append(((pressure[1] - pressure[0]) / SOFTNESS, sensitivities @ (2 * scenario.weight * slope)))
+            if scenario.weight:
+                sensitivities = (sensitivities + defect) / problem.noise
+                size, slope = problem.criterion.smooth(self.prior + sensitivities.T @ sensitivities)
+                expected += scenario.weight * size
+                sensitivities = sensitivities @ (2 * scenario.weight * slope)
+            pulls.append(((pressure[1] - pressure[0]) / SOFTNESS, sensitivities))
         if not 0 < expected < np.inf:  # so ill-conditioned that the inverse is rounding error
             return 1e3 + penalty, np.zeros(len(free))
         gradient = np.zeros(self.count)

@@ -35,6 +35,10 @@ class Problem:
         cell = self.model.cell
         return cell.one_c * self.step / (cell.window_charge * self.values.get("active_n", 1.0))
 
+    @cached_property
+    def search_model(self) -> CellModel:
+        return CellModel(self.model.cell, "spme") if self.model.name == "p2d" else self.model
+
     def per_step(self, held: Array) -> Array:
         """The C-rate in each step, from those of the first holds."""
         return np.repeat(held, self.holds[: len(held)])

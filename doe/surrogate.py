@@ -5,7 +5,6 @@ linearisation about the initial state, and `doe.polish` corrects it against the 
 """
 
 from collections.abc import Mapping, Sequence
-from functools import lru_cache
 from typing import NamedTuple
 
 import casadi as ca
@@ -28,8 +27,7 @@ class _Kernels(NamedTuple):
     channels: NDArray[np.int64]  # (state, 0) for a state, (state, 1 + j) for its sensitivity to parameter j
 
 
-@lru_cache(maxsize=8)
-def _kernels(model: CellModel, names: tuple[str, ...], moving: tuple[tuple[bool, ...], ...]) -> _Kernels:
+def _kernels(model: CellModel, parameters: Array, names: Sequence[str], moving: NDArray[np.bool_]) -> _Kernels:
     dae = model.stepper.dae
     states = ca.vertcat(dae.x, dae.z)
     watched = ca.vertcat(*[ca.mmin(select(dae.values, rows)) for rows in model.watched])
@@ -42,6 +40,8 @@ def _kernels(model: CellModel, names: tuple[str, ...], moving: tuple[tuple[bool,
         symbols.append(ca.SX.sym("s") if column else states[state])
         if column:
             sensitivities[column - 1] += gradient[state] * symbols[-1]
+    # With numbers for the parameters, all that depends on them alone is worked out once.
+    watched, sensitivities = ca.cse(ca.substitute([watched, sensitivities], [dae.p], [ca.SX(ca.DM(parameters))]))
     inputs = ca.vertcat(*symbols, dae.u)
     on_watched, on_sensitivities = ca.SX.sym("a", watched.numel()), ca.SX.sym("b", len(names))
     # Concentrations stay finite where the potentials do not, and their pull leads back; so it is kept apart.
@@ -52,8 +52,8 @@ def _kernels(model: CellModel, names: tuple[str, ...], moving: tuple[tuple[bool,
         ca.sum1(select(weighted, [row for row in range(len(WATCHED)) if row not in potentials])),
     ]
     return _Kernels(
-        Kernel([inputs, dae.p], [watched, sensitivities]),
-        Kernel([inputs, dae.p, on_watched, on_sensitivities], [ca.gradient(pull, inputs) for pull in pulls]),
+        Kernel([inputs], [watched, sensitivities]),
+        Kernel([inputs, on_watched, on_sensitivities], [ca.gradient(pull, inputs) for pull in pulls]),
         channels,
     )
 
@@ -72,7 +72,7 @@ class Surrogate:
         run = model.respond(protocol, values, names, elements=elements, keep_states=True).whole().trajectory
         history = np.dstack([run.stages[:, -1], run.state_sensitivities])[elements.samples]
         moving = np.abs(history[..., 1:]).max(axis=0) > 1e-12
-        kernels = _kernels(model, tuple(names), tuple(map(tuple, moving.tolist())))
+        kernels = _kernels(model, model.vector(values), names, moving)
         history = history[:, kernels.channels[:, 0], kernels.channels[:, 1]].T
         self._length = fft.next_fast_len(2 * count, real=True)
         self._rest = history[:, 0]
@@ -80,7 +80,6 @@ class Surrogate:
         self._conjugate = self._spectrum.conj()
         self._forward, self._forward_in, self._forward_out = kernels.forward.bind(count)
         self._backward, self._backward_in, self._backward_out = kernels.backward.bind(count)
-        self._forward_in[1][:] = self._backward_in[1][:] = model.vector(values)
 
     def __call__(self, c_rates: Array) -> tuple[Array, Array]:
         """Rows for which the model does not hold have NaN for their potentials, and carry no information."""
@@ -97,7 +96,7 @@ class Surrogate:
     def pull_back(self, on_watched: Array, on_sensitivities: Array) -> Array:
         """The gradient, by the C-rates of the last call, of a function with these derivatives by its results."""
         inputs = self._backward_in
-        inputs[0][:], inputs[2][:], inputs[3][:] = self._forward_in[0], on_watched, on_sensitivities
+        inputs[0][:], inputs[1][:], inputs[2][:] = self._forward_in[0], on_watched, on_sensitivities
         self._backward()
         pull, safe_pull = self._backward_out
         if not np.isfinite(pull.sum()):

@@ -47,6 +47,10 @@ class Response:
     def voltage(self) -> Array:
         return self.least[:, 0]
 
+    @property
+    def extremes(self) -> tuple[Array, Array]:
+        return self.least, self.greatest
+
     def whole(self) -> "Response":
         if self.failure is not None:
             raise self.failure

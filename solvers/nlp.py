@@ -132,8 +132,8 @@ class Nlp:
     def functions(self) -> tuple[dict[str, ca.MX], dict[str, ca.Function]]:
         """The problem for `casadi.nlpsol`, and the options that hand it the derivatives."""
         x, nothing, point = self._x, ca.MX.sym("p", 0), self._point
-        cost = self.sense * self._objective.call(self._objective.template.value, point)
-        body = ca.vertcat(ca.MX(0, 1), *[group.call(group.template.value, point) for group in self._groups])
+        cost = ca.densify(self.sense * self._objective.call(self._objective.template.value, point))
+        body = ca.densify(ca.vertcat(ca.MX(0, 1), *[group.call(group.template.value, point) for group in self._groups]))
         cost_weight, multipliers = ca.MX.sym("lam_f"), ca.MX.sym("lam_g", len(self.constraints))
         gradient = ca.densify(self.sense * self._jacobian([self._objective]).T)
         hessian = self._hessian(self.sense * cost_weight, multipliers)

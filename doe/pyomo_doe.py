@@ -1,0 +1,129 @@
+"""Finishing one block with Pyomo.DoE's `run_doe()`."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.common.errors import ApplicationError
+from pyomo.contrib.doe import DesignOfExperiments
+
+from ..data import Protocol
+from ..data.series import Array
+from ..models.cell_model import CellModel
+from ..models.horizon import Built, label, whole_horizon, without_garbage_collection
+from ..solvers import WARM_IPOPT_OPTIONS, SolveError
+from ..solvers.selection import RecordingSolver, Solve, open_solver
+from .landscape import MARGIN, SOFTNESS, Landscape
+from .polish import Verdict
+
+OBJECTIVES = {"A": "trace", "D": "determinant"}
+_MESH_AGREEMENT = 0.008  # of the criterion; forward differences add up to 0.5 % to that
+_MESH_VOLTAGE = 0.002  # V
+
+
+@dataclass(frozen=True)
+class Outcome:
+    free: Array
+    size: float  # the criterion of Pyomo.DoE's own Fisher matrix
+    solves: list[Solve]
+
+
+def coarsest_mesh(landscape: Landscape, verdict: Verdict) -> CellModel:
+    """The smallest model that sees this design as the full one does. Pyomo.DoE holds eight copies of it."""
+    problem, protocol = landscape.problem, landscape.protocol(verdict.free)
+    full, mesh = problem.model, problem.model.mesh
+    reference = full.respond(protocol, problem.values, problem.names)
+    size = problem.criterion(problem.information(reference) + landscape.prior - problem.prior)
+    for fewer_x, fewer_r, radau in [(1, 2, 2), (0, 2, 2), (0, 0, 2), (1, 2, 3), (0, 1, 3)]:
+        model = full.on_mesh(
+            electrode=max(mesh.electrode * (4 - fewer_x) // 4, 2),
+            separator=max(mesh.separator - fewer_x, 2),
+            particle=max(mesh.particle - fewer_r, 2),
+            radau=min(mesh.radau, radau),
+        )
+        response = model.respond(protocol, problem.values, problem.names)
+        if response.failure is None and np.abs(response.voltage - reference.voltage).max() < _MESH_VOLTAGE:
+            coarse_size = problem.criterion(problem.information(response) + landscape.prior - problem.prior)
+            if abs(coarse_size / size - 1) < _MESH_AGREEMENT:
+                return model
+    return full
+
+
+def pose(landscape: Landscape, verdict: Verdict, model: CellModel, solver: RecordingSolver) -> DesignOfExperiments:
+    """Pyomo.DoE's problem for the landscape's block, with every scenario solved and the limits in place."""
+    problem, start, prior = landscape.problem, None, landscape.prior
+    if len(landscape.before):
+        earlier = problem.protocol(landscape.before)
+        start = model.state_after(earlier, problem.values)
+        prior = prior - problem.prior + problem.information(problem.model.respond(earlier, problem.values, problem.names))
+    protocol = Protocol.from_steps(model.cell.one_c * np.repeat(verdict.free, landscape.holds), problem.step)
+    response = model.respond(protocol, problem.values, problem.names, start=start).whole()
+    m = whole_horizon(model, protocol, problem.values, start=start, hold_rows=np.cumsum(landscape.holds).tolist())
+    sensitivities = response.sensitivities[1:]
+    doe = DesignOfExperiments(
+        Built(label(m, problem.names, problem.noise)),
+        fd_formula="forward",
+        objective_option=OBJECTIVES[problem.criterion.name],
+        prior_FIM=_symmetric(prior),
+        jac_initial=sensitivities,
+        fim_initial=_symmetric(prior + sensitivities.T @ sensitivities / problem.noise**2),
+        solver=solver,
+    )
+    doe.create_doe_model()
+    # Limits go on the nominal scenario alone: eight near copies of an active bound are degenerate.
+    nominal = doe.model.scenario_blocks[0]
+    for c_rate, bounds in zip(nominal.c_rate.values(), landscape.bounds.tolist(), strict=True):
+        c_rate.bounds = tuple(bounds)
+    # Each limit is as far from this mesh's start as it is from the exact models', and never behind it.
+    room = np.maximum(verdict.slack[:, landscape.first_step :] - MARGIN * SOFTNESS, 1e-5 * SOFTNESS)
+    _limit_watched(nominal, model, response.least[1:] - room[0, :, :-1], response.greatest[1:] + room[1, :, :-1])
+    _limit_soc(nominal, landscape, verdict.free, room[..., -1])
+    return doe
+
+
+def _symmetric(matrix: Array) -> Array:
+    return (matrix + matrix.T) / 2
+
+
+def _limit_watched(block: Any, model: CellModel, lower: Array, upper: Array) -> None:
+    keys = model.stepper.dae.keys
+    for time, lows, highs in zip(block.sample, lower.tolist(), upper.tolist(), strict=True):
+        for rows, low, high in zip(model.watched, lows, highs, strict=True):
+            for row in rows:
+                keys[row].at(block, time).bounds = (low, high)
+
+
+def _limit_soc(block: Any, landscape: Landscape, free: Array, room: Array) -> None:
+    problem, last_steps = landscape.problem, np.cumsum(landscape.holds) - 1
+    # In steps at 1C, which makes these rows as well scaled as the currents themselves.
+    moved, room = np.cumsum(landscape.holds * free), room[:, last_steps] / problem.soc_per_step
+    holds = list(block.hold)
+    block.discharged = pyo.Var(range(len(holds)), initialize=lambda _, k: moved[k])
+    for variable, low, high in zip(block.discharged.values(), moved - room[1], moved + room[0], strict=True):
+        variable.bounds = (float(low), float(high))
+
+    @block.Constraint(range(len(holds)))
+    def coulomb_count(b: Any, k: int) -> Any:
+        return b.discharged[k] == (b.discharged[k - 1] if k else 0) + int(landscape.holds[k]) * b.c_rate[holds[k]]
+
+
+def run_block(landscape: Landscape, verdict: Verdict, solver_name: str) -> Outcome:
+    problem = landscape.problem
+    scaling = {"obj_scaling_factor": 1 / verdict.size} if problem.criterion.name == "A" else {}
+    solver = open_solver(solver_name, {**WARM_IPOPT_OPTIONS, **scaling})
+    cause = None
+    try:
+        with without_garbage_collection():
+            doe = pose(landscape, verdict, coarsest_mesh(landscape, verdict), solver)
+            if solver.failure is None:
+                doe.run_doe()
+    except (RuntimeError, ValueError, ApplicationError) as error:
+        if solver.failure is None:
+            raise
+        cause = error
+    # Pyomo.DoE itself checks only the first of its solves.
+    if solver.failure is not None:
+        raise SolveError(f"Pyomo.DoE's solver ended with '{solver.failure.status}'; try --engine reduced.") from cause
+    free = np.clip(doe.results["Experiment Design"], *landscape.bounds.T)
+    return Outcome(free, problem.criterion(np.array(doe.results["FIM"])), solver.solves)

@@ -1,0 +1,95 @@
+"""The global search.
+
+Good designs are close to bang-bang, and there are many local optima. The coarse plan (how long to discharge, and
+when to turn round) sets the basin; bursts of fast switching decide the last ten per cent. So many plans get a few
+iterations each, and the best are mutated in rounds, with fewer of them left in each.
+"""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from ..data.series import Array
+from .landscape import Landscape
+
+_TURNS = (0.35, 0.45, 0.5, 0.55, 0.65, 1.0)  # fractions of the horizon at which a plan reverses the current
+_RANDOM_PLANS = 8
+_FINALISTS = 10
+_ROUNDS = ((5, 3), (3, 5), (2, 8), (1, 30))  # candidates that go on, and mutations of each
+_GLANCE, _LOOK = 12, 40  # evaluations for a first and for a second descent
+_PROMISING = 0.08  # a mutant gets its second descent if its criterion is within this fraction of its parent's
+
+
+def search(landscape: Landscape, rng: np.random.Generator, progress: Callable[[float], None]) -> Array:
+    """The best C-rates found for the landscape's free holds. They keep the limits only roughly."""
+
+    def height(candidate: tuple[float, Array]) -> float:
+        return candidate[0]
+
+    pool = sorted((landscape.descend(plan, _GLANCE, 1e-4) for plan in _plans(landscape, rng)), key=height)
+    pool = sorted((landscape.descend(free, _LOOK, 1e-4) for _, free in pool[:_FINALISTS]), key=height)
+    done, total = 0, sum(survivors * mutations for survivors, mutations in _ROUNDS)
+    for survivors, mutations in _ROUNDS:
+        pool = pool[:survivors]
+        for place in list(range(survivors)) * mutations:
+            mutant = landscape.descend(_mutate(pool[place][1], landscape.problem.c_rate_limits, rng), _GLANCE, 1e-4)
+            if height(mutant) < height(pool[place]) + _PROMISING:
+                mutant = landscape.descend(mutant[1], _LOOK, 2e-4)
+            pool[place] = min(pool[place], mutant, key=height)
+            done += 1
+            progress(0.25 + 0.75 * done / total)
+        pool.sort(key=height)
+    return pool[0][1]
+
+
+def _plans(landscape: Landscape, rng: np.random.Generator) -> Iterator[Array]:
+    count = len(landscape.holds)
+    when = (np.arange(count) + 0.5) / count
+    signs = [first * np.where(when < turn, 1.0, -1.0) for first in (1, -1) for turn in _TURNS for _ in range(2)]
+    for _ in range(_RANDOM_PLANS):
+        signs.append(rng.choice([-1.0, 1.0]) * (-1.0) ** np.searchsorted(np.sort(rng.random(rng.integers(2, 9))), when))
+    for plan in signs:
+        burst = np.abs(when - rng.random()) < 0.08
+        plan[burst] = rng.choice([-1.0, 1.0], burst.sum())
+        # Off the bounds and uneven, so that the first gradient can say where to switch.
+        yield _feasible(landscape, plan * rng.uniform(0.5, 1.0, count))
+
+
+def _feasible(landscape: Landscape, fractions: Array) -> Array:
+    """C-rates from fractions of their limits, reversed where they would overfill or empty the cell."""
+    problem = landscape.problem
+    (charge, discharge), (empty, full) = problem.c_rate_limits, problem.soc_limits
+    soc = problem.soc(np.r_[0.0, problem.per_step(landscape.before)])[-1]
+    free = []
+    for fraction, steps in zip(fractions.tolist(), landscape.holds.tolist(), strict=True):
+        options = [share * (discharge if share > 0 else -charge) for share in (fraction, -fraction, 0.0)]
+        c_rate = next((c for c in options if empty <= soc - problem.soc_per_step * steps * c <= full), 0.0)
+        soc -= problem.soc_per_step * steps * c_rate
+        free.append(c_rate)
+    return np.array(free)
+
+
+def _mutate(free: Array, limits: tuple[float, float], rng: np.random.Generator) -> Array:
+    count = len(free)
+    length = int(np.clip(count * np.exp(rng.uniform(np.log(0.01), np.log(0.25))), 1, max(count - 1, 1)))
+    begin = rng.integers(count - length + 1)
+    stretch, rest = free[begin : begin + length], np.delete(free, np.s_[begin : begin + length])
+    elsewhere = rng.integers(max(len(rest), 1))
+    match rng.integers(7) if len(rest) else 0:
+        case 0:  # reverse a stretch
+            mutant = np.insert(rest, begin, -stretch)
+        case 1:  # move it
+            mutant = np.insert(rest, elsewhere, stretch)
+        case 2:  # give its time to another hold
+            mutant = np.insert(rest, elsewhere, np.full(length, rest[elsewhere]))
+        case 3:  # replace it with a burst
+            mutant = np.insert(rest, begin, rng.choice(limits, length))
+        case 4:  # give its time to a discharge and a later charge
+            halves = [length // 2, length - length // 2]
+            mutant = np.insert(rest, np.sort(rng.integers(len(rest), size=2)).repeat(halves), np.repeat(limits[::-1], halves))
+        case 5:  # loosen everything from its bound
+            mutant = free / 2
+        case _:  # blur every switch
+            width = min(2 * (length // 4) + 3, count)
+            mutant = np.convolve(free, np.full(width, 1 / width), "same")
+    return np.clip(mutant, *limits)

@@ -1,0 +1,24 @@
+"""IPOPT's options for a start that is already close to the optimum."""
+
+from types import MappingProxyType
+
+WARM_IPOPT_OPTIONS = MappingProxyType(
+    {
+        # At the default pivot tolerance MUMPS misjudges the inertia, and IPOPT walks away from the optimum.
+        "mumps_pivtol": 1e-2,
+        # A small barrier and no push: the start has many variables on their bounds, where they belong.
+        "mu_init": 1e-6,
+        "bound_push": 1e-8,
+        "bound_frac": 1e-8,
+        "slack_bound_push": 1e-8,
+        "slack_bound_frac": 1e-8,
+        # The finite-difference rows have multipliers far above the default cap, past which they are dropped.
+        "constr_mult_init_max": 1e20,
+        # Differences of open-circuit formulas with large terms are noisy below this.
+        "tol": 1e-6,
+        # Only a real optimum counts.
+        "acceptable_iter": 0,
+        # A warm start that takes longer than this has gone astray.
+        "max_iter": 200,
+    }
+)
