@@ -81,6 +81,8 @@ def unwind(table: Table, clock: Clock, notes: list[str]) -> tuple[Clock, Mask]:
         return clock, none
     longest = steps.max(initial=0)
     switches = _switches(table)
+    if not drops.any() and (values[1:][switches] > 2 * longest).any():
+        return clock, none  # It runs on through the steps, whatever it is called.
     if not per_step:
         if clock.form == "clock" and values.max() < DAY and (steps[drops] + DAY <= 2 * longest).all():
             notes.append(f"{label!r} was read as the time of day, passing midnight.")
@@ -141,7 +143,8 @@ def window(table: Table, time: Array, options: ReadOptions) -> slice:
     last = first + int(np.argmax(np.r_[beyond[first:], True]))
     if last - first < 2:
         raise InputError(
-            f"fewer than two rows lie between --start and --end; the log runs from {time[0]:.10g} s to {time[-1]:.10g} s."
+            f"fewer than two rows lie between --start and --end; "
+            f"the log runs from {time[0]:.10g} s to {time[-1]:.10g} s."
         )
     if back[first + 1 : last].any():
         row = first + 1 + np.argmax(back[first + 1 : last])
@@ -150,6 +153,11 @@ def window(table: Table, time: Array, options: ReadOptions) -> slice:
             f"another clock with --time-column, or keep the rows above it with --end {float(time[row - 1])!r}."
         )
     return slice(first, last)
+
+
+def may_be_serial_dates(values: Array) -> bool:
+    """Whether numbers look like a spreadsheet's days since 1900: as seconds, they would be logged at over 100 Hz."""
+    return len(values) > 1 and 3e4 < values[0] < 6e4 and bool(np.median(np.diff(values)) < 0.009)
 
 
 def _sample(cells: Cells) -> list[str]:
@@ -180,7 +188,7 @@ def _numeric_dates(values: Array, name: str, unit: str) -> Array | None:
     known = values[np.isfinite(values)]
     if not known.size:
         return None
-    if 2e4 < known[0] < 8e4 and "date" in name and not unit_of(unit):
+    if not unit_of(unit) and (may_be_serial_dates(known) or (2e4 < known[0] < 8e4 and "date" in name)):
         return np.round((values - known[0]) * DAY, 3)
     for size in (1.0, 1e3, 1e6, 1e9):
         if 5e8 < known[0] / size < 5e9:

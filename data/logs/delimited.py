@@ -3,6 +3,7 @@
 import csv
 import re
 from collections.abc import Iterator
+from itertools import pairwise
 
 from ..errors import InputError
 from . import limits
@@ -18,12 +19,18 @@ _WORD = re.compile(r'"[^"]*"|\S+(?: / \S+| [(\[][^)\]]*[)\]])?')
 _WORD_OR_DATE = re.compile(r'"[^"]*"|(?:\d+[-./]\d+[-./]\d+|\d+d) +\d+:\S+(?: [AP]M)?|\S+')
 
 
-def read_text(text: str, options: ReadOptions, need_voltage: bool, notes: list[str]) -> Table:
+def split_lines(text: str) -> list[str]:
     text = text.rstrip("\x00\x1a")  # Padding left by a crash, and the end-of-file mark of DOS.
     if "\r" in text:
         text = re.sub(r"\r+\n|\r", "\n", text) if text.count("\r") != text.count("\r\n") else text.replace("\r", "")
     limits.check_rows(text.count("\n") - limits.MAX_PREAMBLE_ROWS)
     lines = text.split("\n")
+    if '"' in text:
+        _join_quoted_breaks(lines)
+    return lines
+
+
+def read_lines(lines: list[str], options: ReadOptions, need_voltage: bool, notes: list[str]) -> Table:
     separator, header = _find_layout(lines[: limits.MAX_PREAMBLE_ROWS], options)
     require_columns(header, options, need_voltage)
     if _is_cut_short(lines, separator, header):
@@ -32,7 +39,18 @@ def read_text(text: str, options: ReadOptions, need_voltage: bool, notes: list[s
     return collect(header, _rows(lines, separator, header), notes)
 
 
+def _join_quoted_breaks(lines: list[str]) -> None:
+    """Put a quoted cell with line breaks on one line. Empty lines fill in, so that rows keep their numbers."""
+    odd = [index for index, line in enumerate(lines) if line.count('"') % 2]
+    for first, last in pairwise(odd):
+        opens = lines[first].count('"') % 2 and re.search(r'(^|[,;\t])"[^"]*$', lines[first])
+        if opens and last - first <= 8 and re.search(r'"([,;\t]|$)', lines[last]):
+            lines[first : last + 1] = [" ".join(lines[first : last + 1]), *[""] * (last - first)]
+
+
 def _split(line: str, separator: str) -> list[str]:
+    if separator.startswith(" ") and line.lstrip()[:1] in "0123456789+-.":
+        return [word.strip('"') for word in _WORD_OR_DATE.findall(line)]
     if separator == " ":
         return [word.strip('"') for word in _WORD.findall(line.lstrip("#% "))]
     if separator == "  ":
@@ -54,16 +72,24 @@ def _find_layout(lines: list[str], options: ReadOptions) -> tuple[str, Header]:
         for separator in _SEPARATORS:
             if any(separator in line for line in lines[:depth]):
                 rows = [[cell.strip() for cell in _split(line, separator)] for line in lines[:depth]]
-                if header := find_header(rows, options):
-                    if len(header.found) == 3 and header.first_record < len(rows):
-                        return separator, header
-                    layouts.append((separator, header))
+                header = find_header(rows, options)
+                if not header or (separator.startswith(" ") and not _lines_up(header, lines)):
+                    continue
+                if len(header.found) == 3 and header.first_record < len(rows):
+                    return separator, header
+                layouts.append((separator, header))
     if not layouts:
         raise InputError(
             f"no table of numbers starts in the first {limits.MAX_PREAMBLE_ROWS:,} rows; "
             "export time, current and voltage as text or .xlsx."
         )
     return max(layouts, key=lambda layout: len(layout[1].found))
+
+
+def _lines_up(header: Header, lines: list[str]) -> bool:
+    """Blanks also stand inside labels, so a header split at them counts only if it has a label for each value."""
+    line = "".join(lines[header.first_record : header.first_record + 1])
+    return len(header.labels) in (len(line.split()), len(_split(line, " ")))
 
 
 def _rows(lines: list[str], separator: str, header: Header) -> Iterator[list[str]]:
@@ -76,7 +102,8 @@ def _rows(lines: list[str], separator: str, header: Header) -> Iterator[list[str
             row = _split(line, separator) if '"' in line else line.split(separator)
         elif len(row := line.split()) > width or '"' in line:
             row = [word.strip('"') for word in _WORD_OR_DATE.findall(line)]
-        if strict and len(row) > width and index >= header.first_record and _is_shifted(row, width):
+        misfit = (strict and len(row) > width) or (blank_separated and len(row) != width)
+        if misfit and index >= header.first_record and _is_shifted(row, width):
             raise InputError(
                 f"row {index + 1} has {len(row)} cells but the header has {width}, so its columns cannot be told "
                 "apart; label every column, and if commas mark decimals, export with tabs or semicolons."
@@ -85,8 +112,9 @@ def _rows(lines: list[str], separator: str, header: Header) -> Iterator[list[str
 
 
 def _is_shifted(row: list[str], width: int) -> bool:
-    """Whether a record has spilled past the header, as against having a remark or empty cells beside it."""
-    return is_number(row[width].strip()) and 2 * sum(is_number(cell.strip()) for cell in row) > len(row)
+    """Whether a record's cells have moved, as against it having a remark or empty cells beside it."""
+    spilled = len(row) < width or is_number(row[width].strip())
+    return spilled and 2 * sum(is_number(cell.strip()) for cell in row) > len(row)
 
 
 def _is_cut_short(lines: list[str], separator: str, header: Header) -> bool:

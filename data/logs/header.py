@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ..errors import InputError
-from .labels import Label, is_clock_format, parse_label, squeeze, unit_of
+from .labels import SIZES, Label, parse_label, squeeze, unit_of
 from .numbers import is_number
 from .options import ReadOptions
 from .vendors import COMMON_NAMES, PLAIN, Vendor, recognise
@@ -54,8 +54,7 @@ def find_header(rows: Sequence[Row], options: ReadOptions) -> Header | None:
         if best and len(best.found) == 3 and index >= best.first_record:
             break
         header = _header_at(rows, index, options) if _is_wordy(row) else None
-        # Of two headers above the same records the lower is theirs, as in a layered export.
-        if header and (not best or _rank(header) > _rank(best) or _replaces(header, best)):
+        if header and (not best or _is_better(header, best)):
             best = header
     return best or _numbered(rows, options)
 
@@ -68,11 +67,11 @@ def describe(labels: Row, options: ReadOptions, preamble: str = "") -> tuple[Ven
     for role in COMMON_NAMES:
         names = vendor.names_for(role)
         known = [column for column, label in enumerate(parsed) if label.name in names and _may_be(label, role)]
-        candidates[role] = sorted(known, key=lambda column: names.index(parsed[column].name))
+        candidates[role] = sorted(known, key=lambda i: (names.index(parsed[i].name), _unit_rank(parsed[i].unit, role)))
     taken = {column for columns in candidates.values() for column in columns}
     for role in MAIN_ROLES:
         if not candidates[role]:
-            alike = [column for column, label in enumerate(parsed) if column not in taken and _resembles(label, role)]
+            alike = [column for column, label in enumerate(labels) if column not in taken and _resembles(label, role)]
             candidates[role] = alike if len(alike) == 1 else []
     for role in (*MAIN_ROLES, "state"):
         if (choice := getattr(options, f"{role}_column")) is not None:
@@ -111,25 +110,22 @@ def require_columns(header: Header, options: ReadOptions, need_voltage: bool) ->
         )
 
 
-def _rank(header: Header) -> int:
-    return len(header.found)
-
-
-def _replaces(header: Header, best: Header) -> bool:
-    return _rank(header) == _rank(best) and best.first_record > header.row and not _is_unit_row(header.labels)
+def _is_better(header: Header, best: Header) -> bool:
+    if len(header.found) != len(best.found):
+        return len(header.found) > len(best.found)
+    # Of two headers above the same records the lower is theirs, as in a layered export.
+    return (best.first_record > header.row or header.indent > best.indent) and not _is_unit_row(header.labels)
 
 
 def _is_wordy(row: Row) -> bool:
     cells = [cell for cell in row if cell]
-    return len(cells) >= 2 and 2 * sum(cell[0] in "0123456789+-." for cell in cells) < len(cells)
+    return len(cells) >= 2 and 3 * sum(cell[0] in "0123456789+-." for cell in cells) <= len(cells)
 
 
 def _is_unit_row(row: Row) -> bool:
-    cells = [cell.strip("[]() ") for cell in row]
-    units = sum(bool(unit_of(cell) or is_clock_format(cell)) for cell in cells)
-    bracketed = sum(cell[:1] in "[(" for cell in row if cell)
-    names = {parse_label(cell).name for cell in cells} & {"time", "testtime", "test", "current", "voltage"}
-    return max(units, bracketed) >= 1 and not names and not any(map(is_number, cells))
+    has_units = any(cell[0] in "[(" or unit_of(cell) for cell in row if cell)
+    has_names = any(parse_label(cell).name in ("time", "testtime", "current", "voltage") for cell in row)
+    return has_units and not has_names and not any(map(is_number, row))
 
 
 def _header_at(rows: Sequence[Row], index: int, options: ReadOptions) -> Header | None:
@@ -146,7 +142,8 @@ def _header_at(rows: Sequence[Row], index: int, options: ReadOptions) -> Header 
         ]
     indent = next(column for column, label in enumerate(labels) if label)
     numeric = [(number, row) for number, row in below if sum(map(is_number, row)) >= 1]
-    if not any(not any(row[:indent]) for _, row in numeric) or not any(map(any, rows[max(index - 1, 0) : index])):
+    layers_above = any(_is_wordy(row) and any(row[:indent]) for row in rows[max(index - 5, 0) : index])
+    if not layers_above or all(any(row[:indent]) for _, row in numeric):
         indent = 0
     preamble = "\n".join(" ".join(row)[:300] for row in rows[: min(index, 40)])
     vendor, candidates = describe(labels, options, preamble)
@@ -179,16 +176,23 @@ def _has_unit(label: str) -> bool:
     return bool(unit) and squeeze(unit) != name
 
 
+def _unit_rank(unit: str, role: str) -> int:
+    """The order among equal names: "Voltage [V]", then "Voltage", then "Voltage (max)"."""
+    return 0 if unit_of(unit, role if role in SIZES else None) else 2 if unit else 1
+
+
 def _may_be(label: Label, role: str) -> bool:
     if role == "time" and label.name in ("t", "test"):  # T may be a temperature, and Test a name.
         return bool(unit_of(label.unit, role)) or label == ("t", "")
     return role != "step" or not label.unit
 
 
-def _resembles(label: Label, role: str) -> bool:
+def _resembles(label: str, role: str) -> bool:
+    """Whether an unknown label has the role's word or unit. The A of "Sensor A" is no unit."""
+    name, unit = parse_label(label)
     word = {"time": "time", "current": "curr", "voltage": "volt"}[role]
-    hinted = word in label.name or unit_of(label.unit, role)
-    return bool(hinted) and (not _NOT_MEASURED.search(label.name) or squeeze(label.unit) == label.name)
+    marked = any(mark in label for mark in "([/") or len(unit) > 1
+    return bool(word in name or (marked and unit_of(unit, role))) and not _NOT_MEASURED.search(name)
 
 
 def _chosen(labels: Row, choice: str | int) -> list[int]:

@@ -34,6 +34,8 @@ _UNITS = {word: unit for unit, words in _SPELLINGS.items() for word in [unit.low
 _BRACKETED = re.compile(r"(.+?)\s*[(\[{]([^()\[\]{}]*)[)\]}]")
 _DIVIDED = re.compile(r"(.+?)\s*[/,]\s*(.+)")
 _SUFFIXED = re.compile(r"(.+?)(?:[\s_.-]+in)?[\s_.-]+([^\s_.-]+)[_.]*")
+_INNER = re.compile(r"(.*?)[(\[]([^()\[\]]*)[)\]](.*)")
+_GLUED = re.compile(r"(.*(?:time|current|voltage))(?!s$)(.+)")
 
 
 class Label(NamedTuple):
@@ -62,7 +64,7 @@ def is_clock_format(text: str) -> bool:
 
 @lru_cache(maxsize=4096)
 def parse_label(text: str) -> Label:
-    """Understands "Current (mA)", "I[mA]", "<I>/mA", "Current, mA", "current_milliampere" and "mAmps"."""
+    """Understands "Current (mA)", "I[mA]", "<I>/mA", "Current, mA", "current_milliampere", "mAmps"."""
     text = " ".join(unicodedata.normalize("NFKC", text).split()).strip("~#%'\" ")
     if match := _BRACKETED.fullmatch(text) or _DIVIDED.fullmatch(text):
         return Label(squeeze(match[1]), match[2].strip())
@@ -70,4 +72,8 @@ def parse_label(text: str) -> Label:
         return Label(squeeze(text), text)
     if (match := _SUFFIXED.fullmatch(text)) and unit_of(match[2]):
         return Label(squeeze(match[1]), match[2])
+    if (match := _INNER.fullmatch(text)) and unit_of(match[2]):
+        return Label(squeeze(match[1] + match[3]), match[2])
+    if (match := _GLUED.fullmatch(squeeze(text))) and unit_of(match[2]):
+        return Label(match[1], match[2])
     return Label(squeeze(text), "")

@@ -1,4 +1,4 @@
-"""The largest input that is read. Each limit is well above real use, and keeps memory to a few GB."""
+"""The largest input that is read. Each limit is well above real use; a table is held in memory whole."""
 
 from ..errors import InputError
 

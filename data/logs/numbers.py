@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Sequence
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from ..errors import InputError
 from ..series import Array
 
+LARGEST = 1e30  # Instruments write 9.9e37 for an overflow.
 _SPACES = " '\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{THIN SPACE}\N{RIGHT SINGLE QUOTATION MARK}"
 _NUMBER = re.compile(rf"['(]?[-+\N{{MINUS SIGN}}]?[.,]?\d[\d.,{_SPACES}]*([eE][-+]?\d+)?[-)]?")
 _OTHER = {".": ",", ",": "."}
@@ -43,7 +45,8 @@ def decimal_mark(columns: Sequence[Sequence[str]], volts: Sequence[str] = ()) ->
         return mark
     if doubtful := re.search(r"^[-+]?\d+,\d{3}$", text, re.MULTILINE):
         raise InputError(
-            f"the comma in {doubtful[0]!r} may mark decimals or thousands; say which with --decimal ',' or --decimal '.'."
+            f"the comma in {doubtful[0]!r} may mark decimals or thousands; "
+            "say which with --decimal ',' or --decimal '.'."
         )
     return "."
 
@@ -62,7 +65,7 @@ def to_numbers(cells: Sequence[str], mark: str) -> Array:
             values = np.array(pointed, dtype=float)
         except ValueError:
             values = np.array([_hopefully(cell) for cell in pointed], dtype=float)
-    values[~np.isfinite(values)] = np.nan
+    values[np.abs(values) >= LARGEST] = np.nan
     return values
 
 
@@ -74,6 +77,7 @@ def _hopefully(cell: str) -> float:
 
 
 def _carefully(cell: str, mark: str) -> float:
+    cell = unicodedata.normalize("NFKC", cell)
     if not is_number(cell):
         return math.nan
     cell = cell.lstrip("'").replace("\N{MINUS SIGN}", "-")

@@ -10,7 +10,7 @@ from ..series import Array
 from .clock import Clock, read_clock
 from .header import MAIN_ROLES
 from .labels import parse_label, squeeze, unit_of
-from .numbers import decimal_mark, is_number, to_numbers
+from .numbers import decimal_mark, to_numbers
 from .options import ReadOptions
 from .table import Mask, Table, count
 
@@ -35,6 +35,8 @@ def read_records(table: Table, options: ReadOptions, notes: list[str]) -> Record
     table = replace(table, mark=options.decimal or _decimal_mark(table, options))
     clock = read_clock(table, options, notes)
     current_column = table.columns("current")[0]
+    if clock.column in (current_column, *table.columns("voltage")[:1]):
+        raise InputError(f"column {table.label(clock.column)!r} would be read as two quantities; give --time-column.")
     columns = {clock.column: clock.values}
     for column in [current_column, *table.columns("voltage")[:1]]:
         columns[column] = to_numbers(table.cells[column].tolist(), table.mark)
@@ -89,7 +91,7 @@ def _summary_rows(table: Table, clock: Clock, readable: np.ndarray, columns: lis
     for row in np.flatnonzero(np.isnan(clock.values) & ~summary):
         summary[row] = _is_word(table.cells[clock.column][row])
     first = table.cells[0]
-    if 0 not in columns and 2 * sum(map(is_number, first[:200])) > len(first[:200]):
+    if 0 not in columns and 2 * sum(cell[:1].isdigit() for cell in first[:200]) > len(first[:200]):
         summary |= np.array([cell[:1].isalpha() and _is_word(cell) for cell in first])
     return summary
 

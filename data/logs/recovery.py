@@ -4,7 +4,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..series import Array
-from .response import CLEAR_RESPONSE, drift, flowing, judge, noise_level, responses, runs
+from .response import CLEAR_RESPONSE, drift, flowing, judge, noise_level, responses, runs, turning_points
 from .table import Mask, Table
 
 
@@ -35,8 +35,11 @@ def recover(table: Table, time: Array, size: Array, voltage: Array) -> Array:
     # The tail of a constant-voltage step, too small to count as flowing, keeps the direction before it.
     current = size * ways[np.maximum(np.searchsorted(starts, np.arange(len(size)), side="right") - 1, 0)]
     verdict = judge(time, current, voltage)
-    if verdict.finding in ("mixed", "opposite"):
+    if verdict.finding not in ("agrees", "unknown"):
         raise _undecided(table, verdict.row)
+    for way in (1, -1):  # A reversal too gentle to make the voltage jump was missed above.
+        if (turns := turning_points(time, size * (active & (way * current > 0)), way * voltage, noise)).size:
+            raise _undecided(table, int(turns[0]))
     return current
 
 

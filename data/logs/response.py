@@ -8,12 +8,16 @@ from ..series import Array
 from .table import Indices, Mask
 
 MIN_RESPONSE = 0.002  # V: about five standard deviations of the difference of two readings with 0.3 mV of noise.
+MAX_NOISE = 0.04  # V: a voltage more restless than this is answering a current that the file does not show.
 CLEAR_RESPONSE = 0.01  # V: enough for one stretch alone to contradict the rest.
 
 
 @dataclass(frozen=True)
 class Verdict:
-    """`finding` is "agrees", "opposite", "mixed" or "unknown"; `row` is where the voltage first contradicts the sign."""
+    """`finding` is "agrees", "unknown", "mixed" (it agrees in places only) or one of three kinds of disagreement.
+
+    Those are "opposite", "partial" (where the voltage answers at all) and "slight". `row` is where it first disagrees.
+    """
 
     finding: str
     row: int = 0
@@ -35,6 +39,11 @@ def judge(time: Array, current: Array, voltage: Array) -> Verdict:
     # A sensor's noise at rest makes many stretches, of which a few meet a relaxing voltage by chance.
     if len(starts) > 5 and passed[votes != 0].sum() < 0.2 * passed.sum():
         votes[:] = 0
+    # A small drift with no onset may be a plateau's, and a silent stretch of an unsigned current may go either way.
+    slight = starts[0] == 0 and not votes[1:].any() and 0 < abs(votes[0]) < 5 * CLEAR_RESPONSE
+    partial = one_sided and votes.any() and passed[votes == 0].sum() > 0.03 * passed.sum()
+    if (by_steps := _step_vote(current, voltage, noise)) and (slight or not votes.any()):
+        votes[0], slight, partial = by_steps, False, False
     agreeing, opposing = votes[votes > 0].sum(), -votes[votes < 0].sum()
     majority = 1 if agreeing >= opposing else -1
     if one_sided:
@@ -45,8 +54,18 @@ def judge(time: Array, current: Array, voltage: Array) -> Verdict:
     else:
         mixed = min(agreeing, opposing) > max(max(agreeing, opposing) / 3, CLEAR_RESPONSE)
     if mixed or majority < 0:
-        return Verdict("mixed" if mixed else "opposite", int(starts[np.argmax(votes <= votes.min() / 10)]))
+        finding = "mixed" if mixed else "slight" if slight else "partial" if partial else "opposite"
+        return Verdict(finding, int(starts[np.argmax(votes <= votes.min() / 10)]))
     return Verdict("agrees" if agreeing else "unknown")
+
+
+def _step_vote(current: Array, voltage: Array, noise: float) -> float:
+    """The voltage's mean jump in the direction of the current's large steps, if they nearly all tell the same."""
+    steps = np.abs(np.diff(current)) > 0.15 * np.abs(current).max()
+    jumps = (np.sign(np.diff(current)) * np.diff(voltage))[steps]
+    if len(jumps) >= 6 and max(np.mean(jumps > noise), np.mean(jumps < -noise)) >= 0.9:
+        return float(jumps.mean())
+    return 0.0
 
 
 def flowing(current: Array) -> Mask:
@@ -66,7 +85,7 @@ def noise_level(current: Array, voltage: Array) -> float:
     steady = np.abs(np.diff(current)) <= 0.02 * np.abs(current).max()
     bends = np.abs(np.diff(voltage, 2))[steady[1:] & steady[:-1]]
     # For white noise the lower quartile of these is 0.55 standard deviations of a difference; relaxation spares it.
-    return max(MIN_RESPONSE, 9 * float(np.quantile(bends, 0.25))) if len(bends) >= 20 else MIN_RESPONSE
+    return float(np.clip(9 * np.quantile(bends, 0.25), MIN_RESPONSE, MAX_NOISE)) if len(bends) >= 20 else MIN_RESPONSE
 
 
 def drift(time: Array, voltage: Array, rows: Indices, span: Array) -> Array:
@@ -81,15 +100,21 @@ def responses(time: Array, size: Array, voltage: Array, starts: Indices, ends: I
     net = voltage[ends] - voltage[before]
     way = np.sign(net)
     clear = np.zeros(len(starts), dtype=bool)
+    just_moved = np.max([way * (voltage[before] - voltage[np.maximum(before - back, 0)]) for back in range(3)], axis=0)
     for lag in (0, 1):  # Some loggers read the voltage before they switch the current.
         row = np.minimum(starts + lag, ends)
-        relaxation = np.maximum(way * drift(time, voltage, before, time[row] - time[before]), 0)
+        relaxation = np.maximum(way * drift(time, voltage, before, time[row] - time[before]), just_moved)
         clear |= way * (voltage[row] - voltage[before]) - relaxation > noise
     result = np.where(clear & (np.abs(net) > noise) & (starts > 0), net, 0.0)
     # A slow test's onset is lost in the noise, and a log may start with the current already on.
     for run in np.flatnonzero((result == 0) & (ends - starts >= 4) & (np.abs(net) > CLEAR_RESPONSE)):
         rows = slice(starts[run], ends[run] + 1)
-        result[run] = trend(time[rows], size[rows], voltage[rows], noise)
+        change = trend(time[rows], size[rows], voltage[rows], noise)
+        # A cell goes on recovering from a larger current, but by less than it already has.
+        since = np.searchsorted(time, 2 * time[before[run]] - time[ends[run]], side="right")
+        lately = voltage[max(min(since, before[run]) - 3, 0) : before[run] + 1]
+        if abs(change) > 2 * np.max(np.sign(change) * (lately[-1] - lately)):
+            result[run] = change
     return result
 
 
@@ -100,7 +125,8 @@ def trend(time: Array, size: Array, voltage: Array, noise: float) -> float:
     change, late = voltage[last] - voltage[0], voltage[last] - voltage[middle]
     if last < 4 or abs(change) <= max(CLEAR_RESPONSE, 2 * noise):
         return 0.0
-    return float(change) if late / change > 0.2 or abs(change) > 1.0 else 0.0
+    steady = np.median(np.abs(np.diff(size))) < 0.1 * np.median(size)
+    return float(change) if (late / change > 0.2 and steady) or abs(change) > 1.0 else 0.0
 
 
 def turning_points(time: Array, size: Array, rising: Array, noise: float) -> Indices:
@@ -116,15 +142,17 @@ def turning_points(time: Array, size: Array, rising: Array, noise: float) -> Ind
         & (np.minimum(size[rows], size[rows + 1]) >= 0.99 * earlier)
         & (span <= 3 * (time[rows - 1] - time[rows - 3]))  # Not across a pause, in which the cell rested.
         & (fall > -4 * drift(time, rising, rows - 1, span))
-        & (rising[rows - 2] - rising[rows + 1] > fall / 4)  # Not a spike, up or down.
-        & (rising[rows - 1] - rising[rows + 1] > fall / 2)
     )
-    found = rows[sudden].tolist()
+    afterwards = np.max([rising[np.minimum(rows + ahead, len(time) - 1)] for ahead in (1, 2, 3)], axis=0)
+    lasting = (rising[rows - 2] - afterwards > fall / 4) & (rising[rows - 1] - afterwards > fall / 2)
+    frequent = sudden.sum() >= max(3, 0.05 * len(time))  # A spike now and then is the voltmeter's.
+    found = rows[sudden & (lasting | frequent)].tolist()
     # Or by and by, further than self-heating or relaxation can take it.
     for start, end in zip(*runs(size > 0, np.abs(np.diff(size)) > 0.2 * np.maximum(size[1:], size[:-1])), strict=True):
         if end - start >= 4 and np.ptp(size[start : end + 1]) < 0.2 * size[start]:
-            middle = np.searchsorted(time, (time[start] + time[end]) / 2)
-            top = start + np.argmax(rising[start : end + 1])
-            if rising[middle] - rising[end] > 0.15 and rising[top] - rising[end] > 0.3:
-                found.append(int(top))
+            # Both of those are over well before a third of the stretch has passed.
+            late = max(int(np.searchsorted(time, (2 * time[start] + time[end]) / 3)), start)
+            fallen = np.maximum.accumulate(rising[late : end + 1]) - rising[late : end + 1] > 0.2
+            if fallen.sum() >= 2:
+                found.append(late + int(np.argmax(fallen)))
     return np.array(sorted(found), dtype=np.intp)

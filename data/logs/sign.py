@@ -22,7 +22,7 @@ def read_states(table: Table, options: ReadOptions) -> tuple[int, Array] | None:
     for column in table.columns("state") + layered:
         cells = table.cells[column]
         directions = {word: direction_of(word) for word in set(cells)}
-        if any(direction is not None for direction in directions.values()):
+        if any(directions.values()) or (options.state_column is not None and 0 in directions.values()):
             return column, np.array([directions[word] for word in cells], dtype=float)
         if options.state_column is not None:
             raise InputError(
@@ -121,11 +121,20 @@ def _check(
     if verdict.finding == "opposite" and stated is None:
         notes.append("Positive current lowers the voltage, so it was taken to discharge the cell (--sign).")
         return -current, DISCHARGE_POSITIVE
-    if verdict.finding == "opposite" and sign != FROM_STATE:
-        other = DISCHARGE_POSITIVE if sign == CHARGE_POSITIVE else CHARGE_POSITIVE
+    if verdict.finding == "slight" and stated is not None:
+        notes.append(f"The voltage drifts a little against the current from {where} on; check the sign (--sign).")
+        return current, sign
+    if sign == FROM_STATE:
         raise InputError(
-            f"the voltage moves against the current from {where} on, so the sign is not {sign} as this file's "
-            f"should be; if so, give --sign {other}."
+            f"the voltage moves against the direction that the state gives from {where} on; "
+            "check --state-column, or give --sign from-voltage."
+        )
+    if verdict.finding != "mixed":
+        other = DISCHARGE_POSITIVE if sign == CHARGE_POSITIVE else CHARGE_POSITIVE
+        unsigned = ", or --sign from-voltage if the current is unsigned" if current.min() * current.max() >= 0 else ""
+        raise InputError(
+            f"the voltage moves against the current from {where} on if the sign is {sign}; "
+            f"give --sign {other}{unsigned}."
         )
     raise InputError(
         f"the voltage moves against the current from {where} on but not everywhere, so the current seems to be "

@@ -11,7 +11,7 @@ import numpy as np
 from ..errors import InputError
 from ..text import decode
 from . import limits
-from .delimited import read_text
+from .delimited import read_lines, split_lines
 from .header import Header, describe, require_columns
 from .options import ReadOptions
 from .table import Table
@@ -38,9 +38,13 @@ def read_file(path: Path, options: ReadOptions, need_voltage: bool, notes: list[
             raise InputError(f"this is {kind}, which is not read; export it as text or .xlsx.")
     if not raw.strip():
         raise InputError("the file is empty; export it again.")
-    text = decode(raw)
-    del raw  # It may be a gigabyte.
-    return read_text(text, options, need_voltage, notes)
+    # Neware's Chinese software saves in the local code page, which only its words give away.
+    chinese = all(word.encode("gb18030") in raw[:20_000] for word in ("电压", "电流"))
+    text = raw.decode("gb18030", errors="replace") if chinese else decode(raw)
+    del raw  # Each of these copies may be a gigabyte.
+    lines = split_lines(text)
+    del text
+    return read_lines(lines, options, need_voltage, notes)
 
 
 def read_frame(frame: Any, options: ReadOptions, need_voltage: bool) -> Table:

@@ -60,9 +60,9 @@ def collect(header: Header, rows: Iterable[Row], notes: list[str]) -> Table:
     flat: list[str] = []
     numbers, summaries, names = [], [], [""]
     for number, row in enumerate(islice(rows, first, first + limits.MAX_ROWS + 1), first + 1):
-        if indent and any(row[:indent]):
+        if indent and "".join(row[:indent]).strip():
             summaries.append(number)
-            names.append(next((cell for cell in row if len(cell) > 1 and direction_of(cell) is not None), ""))
+            names.append(next((cell for cell in row if direction_of(cell) is not None), ""))
         elif any(row):
             flat += pick(row if len(row) >= len(padding) else [*row, *padding])
             numbers.append(number)

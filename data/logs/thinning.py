@@ -47,7 +47,9 @@ def _steps(current: Array) -> NDArray[np.bool_]:
     beside = np.maximum(np.r_[0, change[:-1]], np.r_[change[1:], 0])
     lone = (change > 20 * beside) & (change > 0.002 * level)
     large = change > np.minimum(STEP_FRACTION * peak, RELATIVE_STEP * level)
-    return (large | lone) & (change > np.maximum(NOISE_MULTIPLE * noise, 1e-4 * peak))
+    small = (change > 0) & (change < 0.03 * level)
+    flicker = small & (change < 2.5 * np.median(change[small])) if small.sum() >= 20 else np.zeros_like(small)
+    return (large | lone) & ~flicker & (change > np.maximum(NOISE_MULTIPLE * noise, 1e-4 * peak))
 
 
 def _noise(current: Array) -> Array:

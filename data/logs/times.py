@@ -10,6 +10,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..series import Array
+from .numbers import LARGEST
 
 _DURATION = re.compile(
     r"(?:(\d+)(?: ?d(?:ays?)?,? *|[-. ]))?(\d+):(\d+)(?::(\d+))?(?:[.,](\d*(?:[eE]-\d+)?)|:(\d+(?:[.,]\d+)?))?"
@@ -40,7 +41,8 @@ def to_durations(cells: Sequence[str], unit: str) -> Array:
     days_first = unit.startswith("d") or (
         "ms" not in unit and not any(re.fullmatch(r"(\d+:){3}\d{3}", cell) for cell in cells[:200])
     )
-    return np.array([_duration(cell, days_first) for cell in cells], dtype=float)
+    seconds = np.array([_duration(cell, days_first) for cell in cells], dtype=float)
+    return np.where(seconds < LARGEST, seconds, np.nan)
 
 
 def _duration(cell: str, days_first: bool) -> float:

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..series import Array
-from .clock import Clock, calendar_at, resolution
+from .clock import Clock, calendar_at, may_be_serial_dates, resolution
 from .labels import SIZES, is_clock_format, parse_label, unit_of
 from .numbers import to_numbers
 from .options import ReadOptions
@@ -43,8 +43,9 @@ def find_units(table: Table, clock: Clock, current: Array, options: ReadOptions,
             raise InputError(
                 f"{time_label!r} may be minutes:seconds or hours:minutes; give the last part's unit with --time-unit."
             )
-        if table.header.vendor.units.get("time") == "?" or clock.values[0] > 1e11:
-            raise InputError(f"{time_label!r} has no unit, and no other column shows it; give --time-unit.")
+        unlike_seconds = parse_label(time_label).unit or clock.values[0] > 1e11 or may_be_serial_dates(clock.values)
+        if unlike_seconds or table.header.vendor.units.get("time") == "?":
+            raise InputError(f"{time_label!r} holds numbers whose unit no column shows; give --time-unit.")
         notes.append(f"{time_label!r} has no unit and was taken to be in s (--time-unit).")
     if ampere.source == "guess":
         row = np.argmax(np.abs(current))
@@ -129,10 +130,7 @@ def _stated(table: Table, label: str, quantity: str, options: ReadOptions) -> Un
 def _time_unit(table: Table, clock: Clock, options: ReadOptions) -> Unit:
     label = table.label(clock.column)
     if clock.form == "number":
-        unit = _stated(table, label, "time", options)
-        if unit.source == "guess" and parse_label(label).unit:
-            raise InputError(f"{label!r} holds plain numbers, not clock readings; give their unit with --time-unit.")
-        return unit
+        return _stated(table, label, "time", options)
     if clock.form != "pair":
         return Unit("s", "label")
     if options.time_unit:

@@ -94,8 +94,9 @@ VENDORS = (
 )
 
 _BDF_LABELS = re.compile(r"test time ?/ ?s|test_time_(milli)?second", re.IGNORECASE)
-_DISCHARGE = re.compile(r"d$|.*(disch|dchg|dischg|dsch|entlad|d[eé]charg|放电)|(cc|cv|cp|cr|rate)*(dch|dis|dc|d|ela)$")
-_CHARGE = re.compile(r"c$|.*(charg|chg|chrg|laden|充电)|(cc|cv|cp|rate)*(cha|ch|lad)$|(cc|cv|cp|rate)+c(?<!^cc)$")
+_MODES = "(cc|cv|cp|cr|rate)"
+_DISCHARGE = re.compile(rf".*(disch|dchg|dsch|entlad|d[eé]charg|放电)|{_MODES}*(dch|dis|dc|d|ela)$|d{_MODES}+$")
+_CHARGE = re.compile(rf".*(charg|chg|chrg|laden|充电)|{_MODES}*(cha|ch|c|lad)$|c{_MODES}+$")
 _REST = re.compile(r"r$|rest|pau|ocv|idle|wait|relax|搁置|静置")
 
 
