@@ -2,8 +2,9 @@
 
 import csv
 import re
+from bisect import bisect
 from collections.abc import Iterator
-from itertools import pairwise
+from itertools import accumulate, pairwise
 
 from ..errors import InputError
 from . import limits
@@ -66,9 +67,10 @@ def _split(line: str, separator: str) -> list[str]:
 
 def _find_layout(lines: list[str], options: ReadOptions) -> tuple[str, Header]:
     lines = [line if len(line) <= limits.MAX_LINE_LENGTH else "" for line in lines]
+    lines = lines[: bisect(list(accumulate(map(len, lines))), limits.MAX_PREAMBLE_LENGTH)]
     layouts = []
     # Most headers are near the top, and looking further costs time for each separator.
-    for depth in (150, len(lines)):
+    for depth in sorted({min(150, len(lines)), len(lines)}):
         for separator in _SEPARATORS:
             if any(separator in line for line in lines[:depth]):
                 rows = [[cell.strip() for cell in _split(line, separator)] for line in lines[:depth]]
@@ -80,7 +82,8 @@ def _find_layout(lines: list[str], options: ReadOptions) -> tuple[str, Header]:
                 layouts.append((separator, header))
     if not layouts:
         raise InputError(
-            f"no table of numbers starts in the first {limits.MAX_PREAMBLE_ROWS:,} rows; "
+            f"no table of numbers starts in the first {limits.MAX_PREAMBLE_ROWS:,} rows or "
+            f"{limits.MAX_PREAMBLE_LENGTH:,} characters; "
             "export time, current and voltage as text or .xlsx."
         )
     return max(layouts, key=lambda layout: len(layout[1].found))

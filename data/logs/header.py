@@ -141,7 +141,9 @@ def _header_at(rows: Sequence[Row], index: int, options: ReadOptions) -> Header 
             for label, unit in zip(labels, units, strict=False)
         ]
     indent = next(column for column, label in enumerate(labels) if label)
-    numeric = [(number, row) for number, row in below if sum(map(is_number, row)) >= 1]
+    numeric = [(number, row) for number, row in below if any(map(is_number, row))]
+    if not numeric and index + _LOOK_AHEAD < len(rows):
+        return None
     layers_above = any(_is_wordy(row) and any(row[:indent]) for row in rows[max(index - 5, 0) : index])
     if not layers_above or all(any(row[:indent]) for _, row in numeric):
         indent = 0
