@@ -39,6 +39,10 @@ class Problem:
     def search_model(self) -> CellModel:
         return CellModel(self.model.cell, "spme") if self.model.name == "p2d" else self.model
 
+    @cached_property
+    def p2d(self) -> CellModel:
+        return self.model if self.model.name == "p2d" else CellModel(self.model.cell, "p2d")
+
     def per_step(self, held: Array) -> Array:
         """The C-rate in each step, from those of the first holds."""
         return np.repeat(held, self.holds[: len(held)])

@@ -11,7 +11,7 @@ from pyomo.contrib.doe import DesignOfExperiments
 from ..data import Protocol
 from ..data.series import Array
 from ..models.cell_model import CellModel
-from ..models.horizon import Built, label, whole_horizon, without_garbage_collection
+from ..models.horizon import Built, label, whole_horizon, without_derivatives, without_garbage_collection
 from ..solvers import WARM_IPOPT_OPTIONS, SolveError
 from ..solvers.selection import RecordingSolver, Solve, open_solver
 from .landscape import MARGIN, SOFTNESS, Landscape
@@ -62,7 +62,7 @@ def pose(landscape: Landscape, verdict: Verdict, model: CellModel, solver: Recor
     m = whole_horizon(model, protocol, problem.values, start=start, hold_rows=np.cumsum(landscape.holds).tolist())
     sensitivities = response.sensitivities[1:]
     doe = DesignOfExperiments(
-        Built(label(m, problem.names, problem.noise)),
+        Built(label(without_derivatives(m), problem.names, problem.noise)),
         fd_formula="forward",
         objective_option=OBJECTIVES[problem.criterion.name],
         prior_FIM=_symmetric(prior),
@@ -108,10 +108,15 @@ def _limit_soc(block: Any, landscape: Landscape, free: Array, room: Array) -> No
         return b.discharged[k] == (b.discharged[k - 1] if k else 0) + int(landscape.holds[k]) * b.c_rate[holds[k]]
 
 
+def _currents(model: Any) -> list[Any]:
+    """The decisions of Pyomo.DoE's whole problem. A scenario that is solved alone has none."""
+    return list(model.scenario_blocks[0].c_rate.values()) if hasattr(model, "scenario_blocks") else []
+
+
 def run_block(landscape: Landscape, verdict: Verdict, solver_name: str) -> Outcome:
     problem = landscape.problem
     scaling = {"obj_scaling_factor": 1 / verdict.size} if problem.criterion.name == "A" else {}
-    solver = open_solver(solver_name, {**WARM_IPOPT_OPTIONS, **scaling})
+    solver = open_solver(solver_name, {**WARM_IPOPT_OPTIONS, **scaling}, _currents)
     cause = None
     try:
         with without_garbage_collection():

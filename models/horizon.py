@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 import pyomo.core as pyo
+from pyomo.dae import DerivativeVar
 
 from ..data import InputError, Measurement, Protocol
 from ..data.series import Array
@@ -108,6 +109,37 @@ def _carry_state(m: Any, model: CellModel, start: Start) -> None:
         terms = zip(start.sensitivities[row].tolist(), changes, strict=True)
         moved = sum(slope * change for slope, change in terms if slope)
         return dae.keys[row].at(m, m.t.first()) == float(start.state[row]) + moved
+
+
+def without_derivatives(m: Any) -> Any:
+    """Write each collocation polynomial's slope in place of its derivative variable: the same problem, 40 % smaller."""
+    slopes: dict[int, Any] = {}
+    derivatives = [var for var in m.component_objects(pyo.Var) if isinstance(var, DerivativeVar)]
+    for derivative in derivatives:
+        equations = m.component(f"{derivative.local_name}_disc_eq")
+        slopes.update(dict.fromkeys(map(id, derivative.values())))  # there is none at time zero
+        slopes.update((id(derivative[index]), equation.expr.arg(1)) for index, equation in equations.items())
+    balances = [
+        (constraint, index, row)
+        for constraint in m.component_objects(pyo.Constraint)
+        if not constraint.local_name.endswith("_disc_eq")
+        for index, row in constraint.items()
+        if id(row.expr.arg(0)) in slopes
+    ]
+    if len(balances) != len(slopes):  # the balances have been rewritten in another form than d/dt == ...
+        return m
+    for constraint, index, row in balances:
+        derivative, rate = row.expr.args
+        if slopes[id(derivative)] is None:
+            del constraint[index]
+        else:
+            row.set_value(slopes[id(derivative)] == rate)
+    for derivative in derivatives:
+        m.del_component(f"{derivative.local_name}_disc_eq")
+        m.del_component(derivative)
+        derivative.get_state_var()._derivative.clear()
+    m._pyomo_dae_reclassified_derivativevars.clear()
+    return m
 
 
 def label(m: Any, estimate: Sequence[str], noise: float, measured: Array | None = None) -> Any:

@@ -105,3 +105,16 @@ def interval(name: str, scale: float, variance: float, bounds: tuple[float, floa
         spread = float(np.exp(min(quantile * std / scale, 50.0)))
         low, high, identifiable = scale / spread, scale * spread, bool(std / scale < _IDENTIFIABLE)
     return Estimate(scale, std, low if low >= bounds[0] else None, high if high <= bounds[1] else None, identifiable)
+
+
+def table(parameters: Mapping[str, Estimate]) -> str:
+    """The estimates as plain text."""
+
+    def shown(number: float | None) -> str:
+        return f"{'-' if number is None else format(number, '.4g'):>10}"
+
+    lines = [f"{'parameter':<10}{'scale':>10}{'std':>10}{'95 % from':>10}{'to':>10}"]
+    for name, p in parameters.items():
+        remark = "  on a bound" if p.at_bound else "" if p.identifiable else "  not identifiable"
+        lines.append(f"{name:<10}{''.join(map(shown, (p.scale, p.std, p.low, p.high)))}{remark}")
+    return "\n".join(lines)

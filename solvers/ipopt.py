@@ -1,16 +1,22 @@
 """The IPOPT inside the CasADi wheel, as a Pyomo solver."""
 
 import time
+from collections.abc import Callable, Iterable
+from functools import partial
 from typing import Any, Self
 
 import casadi as ca
 import numpy as np
+from numpy.typing import NDArray
 from pyomo.common.collections import Bunch
 from pyomo.core import Suffix, SymbolMap
 from pyomo.opt import SolutionStatus, SolverFactory, SolverResults, SolverStatus, TerminationCondition
 from pyomo.opt.results import Solution
 
+from .condensed import Answer, Condensed
 from .nlp import Nlp, Translator
+
+Decisions = Callable[[Any], Iterable[Any]]
 
 _OUTCOMES = {
     "Solve_Succeeded": (TerminationCondition.optimal, SolverStatus.ok),
@@ -35,13 +41,17 @@ _FEASIBILITY = 1e-8  # IPOPT's own default tolerance, for the rows that it does 
 class BundledIpopt:
     """Solves any smooth Pyomo model or block. `options` are IPOPT's own.
 
+    `decisions(model)` may name the variables that, once fixed, leave the equalities square. IPOPT then iterates on
+    those alone, with the equalities solved at every step: much faster where they are few and the start is good.
+
     Results also carry `solver.iterations`, `solver.translation_time` and `solver.time` (s).
     The import suffixes `dual`, `ipopt_zL_out` and `ipopt_zU_out` are filled where the model has them.
     """
 
     name = "celldoe_ipopt"
 
-    def __init__(self, options: dict[str, Any] | None = None) -> None:
+    def __init__(self, options: dict[str, Any] | None = None, decisions: Decisions | None = None) -> None:
+        self._decisions = decisions
         self.options = Bunch(**(options or {}))
         self._translator = Translator()
 
@@ -85,28 +95,44 @@ class BundledIpopt:
             return results
 
         chosen = {**self.options, **(options or {}), **({"max_wall_time": float(timelimit)} if timelimit else {})}
-        solver = _instantiate(nlp, {"sb": "yes", "print_level": 5 if tee else 0, **chosen})
+        run_ipopt = partial(_run_ipopt, {"sb": "yes", "print_level": 5 if tee else 0, **chosen})
+        decisions = self._decision_columns(model, nlp)
+        if decisions is None:
+            bounds = {"lbx": nlp.variable_lower, "ubx": nlp.variable_upper, "lbg": nlp.lower, "ubg": nlp.upper}
+            finish = partial(run_ipopt, *nlp.functions(), {"x0": nlp.start, **bounds})
+        else:
+            finish = partial(Condensed(nlp, decisions).solve, run_ipopt)
         translated = time.perf_counter()
-        answer = solver(x0=nlp.start, lbx=nlp.variable_lower, ubx=nlp.variable_upper, lbg=nlp.lower, ubg=nlp.upper)
-        statistics = solver.stats()
-        if statistics["return_status"] == "NonIpopt_Exception_Thrown":  # how CasADi passes on Ctrl-C
-            raise KeyboardInterrupt
-        _report(results, statistics["return_status"], statistics.get("iter_count", 0))
+        answer = finish()
+        _report(results, answer.outcome, answer.iterations)
         results.solver.translation_time, results.solver.time = translated - began, time.perf_counter() - translated
         if results.solver.status != SolverStatus.error:
             (_load if load_solutions else _attach)(model, nlp, answer, results)
         return results
 
+    def _decision_columns(self, model: Any, nlp: Nlp) -> NDArray[np.int64] | None:
+        """Where the free decisions stand, if they are named and the equalities are square in the rest."""
+        if self._decisions is None:
+            return None
+        named = {id(variable) for variable in self._decisions(model)}
+        columns = np.flatnonzero([id(variable) in named for variable in nlp.variables])
+        equalities = np.count_nonzero(nlp.lower == nlp.upper)
+        return columns if 0 < equalities == len(nlp.variables) - len(columns) else None
 
-def _instantiate(nlp: Nlp, options: dict[str, Any]) -> ca.Function:
-    problem, derivatives = nlp.functions()
-    options.pop("halt_on_ampl_error", None)  # belongs to the AMPL interface, which is not in use
-    options.setdefault("honor_original_bounds", "yes")
+
+def _run_ipopt(options: dict[str, Any], problem: dict, derivatives: dict, start_and_bounds: dict) -> Answer:
+    # That option belongs to the AMPL interface, which is not in use.
+    options = {"honor_original_bounds": "yes", **{k: v for k, v in options.items() if k != "halt_on_ampl_error"}}
     settings = {"ipopt": options, "print_time": False, "show_eval_warnings": False, "no_nlp_grad": True}
     try:
-        return ca.nlpsol("ipopt", "ipopt", problem, {**settings, "calc_lam_p": False, **derivatives})
+        solver = ca.nlpsol("ipopt", "ipopt", problem, {**settings, "calc_lam_p": False, **derivatives})
     except RuntimeError as error:
-        raise ValueError(f"IPOPT refused its options ({str(error).splitlines()[-1].split(': ', 1)[-1]}).") from error
+        raise ValueError(f"IPOPT cannot start: {str(error).splitlines()[-1].split(': ', 1)[-1]}") from error
+    answer, statistics = solver(**start_and_bounds), solver.stats()
+    if statistics["return_status"] == "NonIpopt_Exception_Thrown":  # how CasADi passes on Ctrl-C
+        raise KeyboardInterrupt
+    solution = (answer[key].full().ravel() for key in ("x", "lam_g", "lam_x"))
+    return Answer(statistics["return_status"], statistics.get("iter_count", 0), *solution)
 
 
 def _report(results: SolverResults, outcome: str, iterations: int) -> None:
@@ -115,9 +141,9 @@ def _report(results: SolverResults, outcome: str, iterations: int) -> None:
     results.solver.iterations = iterations
 
 
-def _multipliers(model: Any, nlp: Nlp, answer: dict[str, ca.DM]) -> dict[str, tuple[list[Any], list[float]]]:
+def _multipliers(model: Any, nlp: Nlp, answer: Answer) -> dict[str, tuple[list[Any], list[float]]]:
     """The multipliers that the model asks for, with Pyomo's sign: the change of the objective with the bound."""
-    on_rows, on_bounds = (-answer[key].full().ravel() for key in ("lam_g", "lam_x"))
+    on_rows, on_bounds = -answer.on_rows, -answer.on_bounds
     offered = {
         "dual": (nlp.constraints, on_rows),
         "ipopt_zL_out": (nlp.variables, np.maximum(on_bounds, 0)),
@@ -130,19 +156,19 @@ def _multipliers(model: Any, nlp: Nlp, answer: dict[str, ca.DM]) -> dict[str, tu
     }
 
 
-def _load(model: Any, nlp: Nlp, answer: dict[str, ca.DM], results: SolverResults) -> None:
-    for variable, solved in zip(nlp.variables, answer["x"].nonzeros(), strict=True):
+def _load(model: Any, nlp: Nlp, answer: Answer, results: SolverResults) -> None:
+    for variable, solved in zip(nlp.variables, answer.x.tolist(), strict=True):
         variable.set_value(solved, skip_validation=True)
     for name, (components, values) in _multipliers(model, nlp, answer).items():
         model.component(name).update(zip(components, values, strict=True))
 
 
-def _attach(model: Any, nlp: Nlp, answer: dict[str, ca.DM], results: SolverResults) -> None:
+def _attach(model: Any, nlp: Nlp, answer: Answer, results: SolverResults) -> None:
     """Leave the solution in `results`, for `model.solutions.load_from`."""
     symbols, solution = SymbolMap(), Solution()
     solved = results.solver.termination_condition == TerminationCondition.optimal
     solution.status = SolutionStatus.optimal if solved else SolutionStatus.stoppedByLimit
-    for column, (variable, number) in enumerate(zip(nlp.variables, answer["x"].nonzeros(), strict=True)):
+    for column, (variable, number) in enumerate(zip(nlp.variables, answer.x.tolist(), strict=True)):
         symbols.addSymbol(variable, f"x{column}")
         solution.variable[f"x{column}"] = {"Value": number}
     for name, (components, values) in _multipliers(model, nlp, answer).items():

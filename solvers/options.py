@@ -14,8 +14,10 @@ WARM_IPOPT_OPTIONS = MappingProxyType(
         "slack_bound_frac": 1e-8,
         # The finite-difference rows have multipliers far above the default cap, past which they are dropped.
         "constr_mult_init_max": 1e20,
-        # Differences of open-circuit formulas with large terms are noisy below this.
-        "tol": 1e-6,
+        # Finite differences of open-circuit formulas with large terms leave noise of 2e-6 in the gradient.
+        "tol": 3e-5,
+        # For the same reason the line search cannot judge the last, tiny steps.
+        "accept_after_max_steps": 4,
         # Only a real optimum counts.
         "acceptable_iter": 0,
         # A warm start that takes longer than this has gone astray.

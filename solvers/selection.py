@@ -14,7 +14,7 @@ from pyomo.common.errors import ApplicationError, PyomoException
 from pyomo.common.log import LoggingIntercept
 
 from .errors import SolverUnavailableError
-from .ipopt import BundledIpopt
+from .ipopt import BundledIpopt, Decisions
 
 BUNDLED = "bundled"
 _SOLVER_FAULTS = (ApplicationError, PyomoException, OSError, RuntimeError, ValueError)
@@ -58,13 +58,13 @@ class RecordingSolver:
         return next((solve for solve in self.solves if solve.status != "optimal"), None)
 
 
-def open_solver(name: str = BUNDLED, ipopt_options: Mapping[str, Any] | None = None) -> RecordingSolver:
+def open_solver(name: str = BUNDLED, ipopt_options: Mapping[str, Any] | None = None, decisions: Decisions | None = None) -> RecordingSolver:
     """The bundled IPOPT, a solver that Pyomo knows by `name`, or the IPOPT executable at that path.
 
-    The options reach only IPOPT and POUNCE, which takes the same ones.
+    The options reach only IPOPT and POUNCE, which takes the same ones; `decisions` only the bundled solver.
     """
     is_path = Path(name).name != name
-    solver = BundledIpopt() if name in (BUNDLED, BundledIpopt.name) else _external(name, is_path)
+    solver = BundledIpopt(decisions=decisions) if name in (BUNDLED, BundledIpopt.name) else _external(name, is_path)
     if is_path or name == BUNDLED or "ipopt" in name or name == "pounce":
         solver.options.update(ipopt_options or {})
     return RecordingSolver(solver)

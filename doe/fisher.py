@@ -1,0 +1,64 @@
+"""What a protocol can tell about the parameters: sections 4.1 and 4.2 of Pozzi et al."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from ..data import DEFAULT_PARAMETERS, Cell, Protocol, load_cell
+from ..data.series import Array
+from ..models import Mesh, checks
+from ..models.cell_model import ARGUMENTS, CellModel
+from ..models.knowledge import variances
+
+
+@dataclass(frozen=True, eq=False)
+class Information:
+    """`sensitivities` (V per unit of scale) has a row for each sample after row 0, and a column for each name."""
+
+    names: tuple[str, ...]
+    sensitivities: Array
+    noise: float
+
+    @property
+    def fisher(self) -> Array:
+        return self.sensitivities.T @ self.sensitivities / self.noise**2
+
+    @property
+    def variances(self) -> dict[str, float]:
+        """The Cramer-Rao bounds; infinite for a parameter that cannot be identified."""
+        return dict(zip(self.names, variances(self.fisher).tolist(), strict=True))
+
+    @property
+    def trace(self) -> float:
+        return sum(self.variances.values())
+
+    @property
+    def collinearity_index(self) -> float:
+        """One over the smallest singular value of the sensitivities."""
+        singular = np.linalg.svd(self.sensitivities, compute_uv=False)
+        return 1 / float(singular[-1]) if len(singular) == len(self.names) and singular[-1] > 0 else np.inf
+
+    @property
+    def condition_number(self) -> float:
+        return float(np.linalg.norm(self.sensitivities, 2) or 1.0) * self.collinearity_index
+
+
+def information(
+    protocols: Protocol | Sequence[Protocol],
+    cell: Cell | str | Path = "doyle1996",
+    model: str = "spme",
+    *,
+    scales: Mapping[str, float] | None = None,
+    soc: float | None = None,
+    estimate: Sequence[str] = DEFAULT_PARAMETERS,
+    noise: float = 0.0003,
+    mesh: Mesh | None = None,
+) -> Information:
+    """The exact sensitivities of one or several runs, each from rest at `soc`."""
+    cell = load_cell(cell)
+    values, names = checks.starting_values(cell, scales, soc), checks.names("estimate", estimate, ARGUMENTS)
+    cell_model, runs = CellModel(cell, model, mesh), [protocols] if isinstance(protocols, Protocol) else protocols
+    rows = [cell_model.respond(protocol, values, names).whole().sensitivities[1:] for protocol in runs]
+    return Information(names, np.vstack(rows), checks.noise_level(noise))

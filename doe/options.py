@@ -1,0 +1,150 @@
+"""The options of a design, checked and turned into a problem."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..data import DEFAULT_PARAMETERS, Cell, InputError, Protocol
+from ..models import Mesh, Prior, checks
+from ..models.cell_model import ARGUMENTS, SOC, CellModel
+from .criteria import CRITERIA, Criterion
+from .problem import Problem
+
+MOST_STEPS = 5000  # the search then takes minutes
+_SALT_FLOOR = 0.05  # of the initial concentration; nearer to depletion no model here is to be trusted
+
+
+@dataclass(frozen=True, kw_only=True)
+class DesignOptions:
+    """The keyword arguments of `design`. docs/design.md explains each. Times are in s and voltages in V."""
+
+    duration: float | None = None  # 1000 s; with `target_std`, the longest allowed, 7200 s
+    step: float = 5.0
+    blocks: int = 1
+    max_c_rate: float = 1.0
+    max_charge_c_rate: float | None = None
+    max_discharge_c_rate: float | None = None
+    min_hold: float | None = None
+    return_to_start: bool = False
+    min_voltage: float | None = None
+    max_voltage: float | None = None
+    min_soc: float = 0.0
+    max_soc: float = 1.0
+    min_stoichiometry: float = 0.001
+    max_stoichiometry: float = 0.999
+    noise: float = 0.0003
+    soc: float | None = None
+    scales: Mapping[str, float] | None = None
+    estimate: Sequence[str] | None = None  # the prior's parameters, or else the usual seven
+    nuisance: Sequence[str] = ()
+    prior: Prior | None = None
+    criterion: str | None = None  # "A"; with `target_std`, "worst" unless the engine is "pyomo"
+    target_std: float | None = None
+    robust: bool = False
+    uncertainty: float | None = None
+    check_model: bool = False
+    min_plating_margin: float = 0.0
+    engine: str = "auto"
+    solver: str = "bundled"
+    seed: int = 0
+    mesh: Mesh | None = None
+
+    def __post_init__(self) -> None:
+        for name in ("duration", "step", "min_hold", "target_std"):
+            if getattr(self, name) is not None:
+                checks.number(name.replace("_", "-"), getattr(self, name), 0, above=True)
+        checks.number("step", self.step, 0.001, 1e5)
+        checks.number("max-c-rate", self.max_c_rate, 0, 40, above=True)
+        for name in ("max_charge_c_rate", "max_discharge_c_rate"):
+            if getattr(self, name) is not None:
+                checks.number(name.replace("_", "-"), getattr(self, name), 0, 40)
+        if self.c_rate_limits == (0, 0) or (self.return_to_start and 0 in self.c_rate_limits):
+            raise InputError("The current limits allow nothing but rest; raise the charge or discharge limit.")
+        for quantity, most in (("soc", 1.1), ("stoichiometry", 1.0)):
+            low = checks.number(f"min-{quantity}", getattr(self, f"min_{quantity}"), 1 - most, most)
+            checks.number(f"max-{quantity}", getattr(self, f"max_{quantity}"), low, most, above=True)
+        if self.uncertainty is not None:
+            checks.number("uncertainty", self.uncertainty, 0, 1, above=True)
+            if not self.robust:
+                raise InputError("--uncertainty is for a robust design; add --robust.")
+        checks.number("min-plating-margin", self.min_plating_margin, -1, 1)
+        checks.count("blocks", self.blocks, 1)
+        checks.count("seed", self.seed, 0)
+        checks.noise_level(self.noise)
+        object.__setattr__(self, "engine", checks.choice("engine", self.engine, checks.ENGINES))
+
+    @property
+    def c_rate_limits(self) -> tuple[float, float]:
+        charge, discharge = self.max_charge_c_rate, self.max_discharge_c_rate
+        return -(self.max_c_rate if charge is None else charge), self.max_c_rate if discharge is None else discharge
+
+    @property
+    def steps_per_hold(self) -> int:
+        return max(int(np.ceil((self.min_hold or self.step) / self.step - 1e-9)), 1)
+
+    def step_count(self) -> int:
+        if self.duration is None:
+            count = int(np.ceil((7200 if self.target_std else 1000) / self.step - 1e-9))
+            count = min(count, MOST_STEPS) if self.target_std else count
+        else:
+            count = round(self.duration / self.step)
+            if abs(count * self.step - self.duration) > 1e-6 * self.step:
+                raise InputError(
+                    f"--duration {self.duration:g} is not a whole number of steps of {self.step:g} s; change one of them."
+                )
+        if count > MOST_STEPS:
+            raise InputError(f"The design has {count} steps, over the limit of {MOST_STEPS}; lengthen --step.")
+        if count // self.steps_per_hold < self.blocks:
+            raise InputError("The duration is too short for that many --blocks, or for that --min-hold; lengthen it.")
+        return count
+
+    def problem(self, cell: Cell, model: str, count: int) -> Problem:
+        known = dict(self.prior.scales) if self.prior else {}
+        values = checks.starting_values(cell, known | dict(self.scales or {}), self.soc)
+        names, wanted = self._names()
+        default = "worst" if self.target_std and self.engine != "pyomo" else "A"
+        cell_model = CellModel(cell, model, self.mesh)
+        lower, upper = self._limits(cell_model, values)
+        holds = np.full(count // self.steps_per_hold, self.steps_per_hold)
+        holds[-1] += count - holds.sum()
+        return Problem(
+            model=cell_model,
+            values=values,
+            names=names,
+            criterion=Criterion(checks.choice("criterion", self.criterion or default, CRITERIA), wanted),
+            noise=self.noise,
+            prior=self.prior.about(names) if self.prior else np.zeros((len(names),) * 2),
+            step=self.step,
+            holds=holds,
+            c_rate_limits=self.c_rate_limits,
+            lower=lower,
+            upper=upper,
+            # The start itself is never out of bounds: a cell may rest a little above its nominal 100 %.
+            soc_limits=(min(self.min_soc, values[SOC]), max(self.max_soc, values[SOC])),
+            return_to_start=self.return_to_start,
+        )
+
+    def _names(self) -> tuple[tuple[str, ...], int]:
+        nuisance = checks.names("nuisance", self.nuisance, ARGUMENTS)
+        default = self.prior.names if self.prior else DEFAULT_PARAMETERS
+        estimate = checks.names("estimate", default if self.estimate is None else self.estimate, ARGUMENTS)
+        wanted = tuple(name for name in estimate if name not in nuisance)
+        if not wanted:
+            raise InputError("No parameter is left to design for; name at least one in --estimate that is no nuisance.")
+        return wanted + nuisance, len(wanted)
+
+    def _limits(self, model: CellModel, values: Mapping[str, float]) -> tuple[np.ndarray, np.ndarray]:
+        cell = model.cell
+        low = checks.number("min-voltage", cell.voltage_min if self.min_voltage is None else self.min_voltage, 0, 10)
+        high = cell.voltage_max if self.max_voltage is None else self.max_voltage
+        high = checks.number("max-voltage", high, low, 10, above=True)
+        rest = model.respond(Protocol.from_steps([0.0], 1.0), values).whole().least[0]
+        if self.return_to_start and not low < rest[0] < high:
+            raise InputError(
+                f"The cell rests at {rest[0]:.4f} V, outside the limits of {low:g} to {high:g} V, so no test can "
+                "return there; choose another --soc."
+            )
+        emptiest = np.minimum(self.min_stoichiometry, rest[1:3] / 2 if self.min_stoichiometry <= 0.001 else 1)
+        fullest = np.maximum(self.max_stoichiometry, (rest[1:3] + 1) / 2 if self.max_stoichiometry >= 0.999 else 0)
+        return np.r_[low, emptiest, -np.inf, _SALT_FLOOR], np.r_[high, fullest, np.inf, np.inf]
