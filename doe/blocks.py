@@ -50,7 +50,12 @@ def plan_blocks(problem: Problem, options: DesignOptions, engine: str, progress:
         if options.check_model:
             progress(f"Checking on the P2D{suffix}", None)
             verdict = _checked_on_p2d(landscape, verdict, options.min_plating_margin, plan)
-        block = Block(landscape.count * problem.step, SolverReport("search", "feasible", landscape.evaluations), verdict.size, None)
+        block = Block(
+            landscape.count * problem.step,
+            SolverReport("search", "feasible", landscape.evaluations),
+            verdict.size,
+            None,
+        )
         if engine == "pyomo" and plan.fallback is None:
             progress(f"Pyomo.DoE{suffix}", None)
             try:

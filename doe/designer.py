@@ -72,7 +72,9 @@ def _engine(problem: Problem, options: DesignOptions) -> tuple[str, str | None]:
     if problem.model.name == "p2d":
         reason = reason or "the P2D is too large for Pyomo.DoE to be the default"
     elif steps > _AUTO_STEPS or elements / options.blocks > _AUTO_ELEMENTS:
-        reason = reason or f"a block is over the default's limit of {_AUTO_STEPS} steps or {_AUTO_ELEMENTS} time elements"
+        reason = (
+            reason or f"a block is over the default's limit of {_AUTO_STEPS} steps or {_AUTO_ELEMENTS} time elements"
+        )
     return ("reduced" if reason else "pyomo"), reason
 
 

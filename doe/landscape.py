@@ -95,7 +95,9 @@ class Landscape:
             gradient -= problem.soc_per_step * np.cumsum(on_limited[::-1, -1])[::-1]
         return float(np.log(expected) + penalty), np.add.reduceat(gradient, self._hold_starts)
 
-    def descend(self, start: Array, evaluations: int, tolerance: float, bounds: Array | None = None) -> tuple[float, Array]:
+    def descend(
+        self, start: Array, evaluations: int, tolerance: float, bounds: Array | None = None
+    ) -> tuple[float, Array]:
         """A local solve at the present multipliers. It ends once a step gains less than `tolerance`."""
         limits: Sequence = (self.bounds if bounds is None else bounds).tolist()
         # The solver's first step has the length of the gradient, which is far too short at its natural size.

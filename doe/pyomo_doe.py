@@ -56,7 +56,9 @@ def pose(landscape: Landscape, verdict: Verdict, model: CellModel, solver: Recor
     if len(landscape.before):
         earlier = problem.protocol(landscape.before)
         start = model.state_after(earlier, problem.values)
-        prior = prior - problem.prior + problem.information(problem.model.respond(earlier, problem.values, problem.names))
+        prior = (
+            prior - problem.prior + problem.information(problem.model.respond(earlier, problem.values, problem.names))
+        )
     protocol = Protocol.from_steps(model.cell.one_c * np.repeat(verdict.free, landscape.holds), problem.step)
     response = model.respond(protocol, problem.values, problem.names, start=start).whole()
     m = whole_horizon(model, protocol, problem.values, start=start, hold_rows=np.cumsum(landscape.holds).tolist())

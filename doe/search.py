@@ -86,7 +86,9 @@ def _mutate(free: Array, limits: tuple[float, float], rng: np.random.Generator) 
             mutant = np.insert(rest, begin, rng.choice(limits, length))
         case 4:  # give its time to a discharge and a later charge
             halves = [length // 2, length - length // 2]
-            mutant = np.insert(rest, np.sort(rng.integers(len(rest), size=2)).repeat(halves), np.repeat(limits[::-1], halves))
+            mutant = np.insert(
+                rest, np.sort(rng.integers(len(rest), size=2)).repeat(halves), np.repeat(limits[::-1], halves)
+            )
         case 5:  # loosen everything from its bound
             mutant = free / 2
         case _:  # blur every switch

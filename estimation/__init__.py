@@ -1,0 +1,7 @@
+"""Fitting parameters to measurements, and saying how far they can be trusted."""
+
+from .fitter import fit
+from .options import FitOptions
+from .result import Comparison, Fit
+
+__all__ = ["Comparison", "Fit", "FitOptions", "fit"]

@@ -13,7 +13,12 @@ ENGINES = ("auto", "pyomo", "reduced")
 
 def number(flag: str, given: Any, low: float, high: float = math.inf, *, above: bool = False) -> float:
     """`given` as a float, if it lies from `low` (or `above` it) to `high`."""
-    if isinstance(given, Real) and math.isfinite(given) and low <= float(given) <= high and not (above and given == low):
+    if (
+        isinstance(given, Real)
+        and math.isfinite(given)
+        and low <= float(given) <= high
+        and not (above and given == low)
+    ):
         return float(given)
     wanted = f"{'above' if above else 'of at least'} {low:g}" + (f" and at most {high:g}" if high < math.inf else "")
     raise InputError(f"--{flag} is {given}; give a number {wanted}.")

@@ -113,7 +113,9 @@ class _Subsystem:
         coupling = np.einsum("mi,iap->amp", to_modes, by_parameter).reshape(size + 2, -1)
         forcing = (arguments @ coupling).reshape(count, stage_count, size, -1)
         response = np.einsum("kms,ksmp->kmp", forced[:, :, -1][which], forcing)
-        return Stretch(stages, modes @ _scalar_recurrences(decay[..., -1], response, to_modes @ task.start_sensitivities))
+        return Stretch(
+            stages, modes @ _scalar_recurrences(decay[..., -1], response, to_modes @ task.start_sensitivities)
+        )
 
     def _by_windows(self, task: Task) -> Stretch:
         count, size = len(task.steps), len(self.states)

@@ -58,7 +58,9 @@ class RecordingSolver:
         return next((solve for solve in self.solves if solve.status != "optimal"), None)
 
 
-def open_solver(name: str = BUNDLED, ipopt_options: Mapping[str, Any] | None = None, decisions: Decisions | None = None) -> RecordingSolver:
+def open_solver(
+    name: str = BUNDLED, ipopt_options: Mapping[str, Any] | None = None, decisions: Decisions | None = None
+) -> RecordingSolver:
     """The bundled IPOPT, a solver that Pyomo knows by `name`, or the IPOPT executable at that path.
 
     The options reach only IPOPT and POUNCE, which takes the same ones; `decisions` only the bundled solver.

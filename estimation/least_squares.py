@@ -1,0 +1,154 @@
+"""Bounded least squares on the stepper: the reduced engine, and the start for parmest."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import least_squares
+
+from ..data.series import Array
+from ..models.cell_model import SOC, CellModel, Response
+from ..models.knowledge import is_soc
+from ..solvers.stepper import Start
+from .runs import Run
+
+_SOC_UNIT = 0.1  # a change of the state of charge that is as large a step as a factor of e in a scale
+_MOST_EVALUATIONS = 300
+
+
+class Solution(NamedTuple):
+    point: Array
+    cost: float  # the sum of squares of the weighted residuals and priors; infinite if the model broke down
+    evaluations: int
+    converged: bool
+
+
+@dataclass(frozen=True, eq=False)
+class LeastSquares:
+    """A point is a vector over `names`: scales first, then the states of charge of some runs."""
+
+    model: CellModel
+    runs: tuple[Run, ...]
+    known: Mapping[str, float]  # the scales that are not estimated
+    names: tuple[str, ...]
+    soc_names: tuple[str | None, ...]  # for each run, the name of its state of charge if that is estimated
+    bounds: Array  # low and high, as two rows
+    prior_mean: Array
+    prior_precision: Array  # one over the deviation; zero without a prior
+    weight: float = 1e-3  # the deviation (V) that the residuals are divided by
+    starts: tuple[Start | None, ...] = field(default=())  # the states that the runs' histories leave
+
+    @cached_property
+    def scale_names(self) -> tuple[str, ...]:
+        return tuple(name for name in self.names if not is_soc(name))
+
+    @cached_property
+    def measured(self) -> Array:
+        return np.concatenate([run.measurement.voltage[1:] for run in self.runs])
+
+    @cached_property
+    def _logarithmic(self) -> np.ndarray:
+        return np.array([not is_soc(name) for name in self.names], dtype=bool)
+
+    def values(self, point: Array, index: int) -> dict[str, float]:
+        """The scales and the state of charge of one run."""
+        named = dict(zip(self.names, point.tolist(), strict=True))
+        soc = named.get(self.soc_names[index] or "", self.runs[index].soc)
+        return {**self.known, **{name: named[name] for name in self.scale_names}, SOC: soc}
+
+    def start_of(self, index: int) -> Start | None:
+        return self.starts[index] if self.starts else None
+
+    def on(self, model: CellModel, point: Array) -> "LeastSquares":
+        """The problem on this model, with the runs' histories linearised at `point`."""
+        starts = tuple(
+            None if run.history is None else model.state_after(run.history, self.values(point, index))
+            for index, run in enumerate(self.runs)
+        )
+        return replace(self, model=model, starts=starts)
+
+    def respond(self, point: Array, by: tuple[str, ...] = (), nearby: list[Response] | None = None) -> list[Response]:
+        return [
+            self.model.respond(
+                run.measurement,
+                self.values(point, index),
+                by,
+                elements=nearby[index].timeline if nearby else None,
+                start=self.start_of(index),
+                keep_states=nearby is not None,
+                nearby=nearby[index] if nearby else None,
+            )
+            for index, run in enumerate(self.runs)
+        ]
+
+    def linearise(self, responses: list[Response]) -> tuple[Array, Array]:
+        """Model less measurement (V), and its derivative by the point, from responses by `scale_names` and soc."""
+        blocks = []
+        for response, soc_name in zip(responses, self.soc_names, strict=True):
+            block = np.zeros((len(response.voltage) - 1, len(self.names)))
+            block[:, : len(self.scale_names)] = response.sensitivities[1:, : len(self.scale_names)]
+            if soc_name:
+                block[:, self.names.index(soc_name)] = response.sensitivities[1:, -1]
+            blocks.append(block)
+        return np.concatenate([response.voltage[1:] for response in responses]) - self.measured, np.vstack(blocks)
+
+    def to_free(self, point: Array) -> Array:
+        """The solver's coordinates, in which a step of one is large for every parameter."""
+        return np.where(self._logarithmic, np.log(np.maximum(point, 1e-300)), point / _SOC_UNIT)
+
+    def from_free(self, free: Array) -> Array:
+        return np.where(self._logarithmic, np.exp(free), free * _SOC_UNIT)
+
+    def units(self, point: Array) -> Array:
+        """The derivative of the point by the solver's coordinates."""
+        return np.where(self._logarithmic, point, _SOC_UNIT)
+
+    def solve(self, start: Array, tolerance: float = 1e-8, held: int | None = None) -> Solution:
+        """A local optimum. It ends when a step gains less than this fraction. `held` keeps one parameter as it is."""
+        moving = np.flatnonzero(np.arange(len(start)) != held)
+        low, high = self.to_free(self.bounds)[:, moving]
+        origin = self.to_free(start)
+        origin[moving] = np.clip(origin[moving], low + 1e-9, high - 1e-9)
+        by, nearby, jacobians = self.scale_names + (SOC,) * any(self.soc_names), list[Response](), {}
+
+        def at(step: Array) -> Array:
+            free = origin.copy()
+            free[moving] += step - 1
+            return self.from_free(free)
+
+        def residuals(step: Array) -> Array:
+            point = at(step)
+            responses = self.respond(point, by, nearby)
+            if any(response.failure for response in responses):
+                return np.full(len(self.measured) + len(point), np.inf)  # the solver then takes a shorter step
+            nearby[:] = responses
+            misfit, slopes = self.linearise(responses)
+            slopes = np.vstack([slopes / self.weight, np.diag(self.prior_precision)]) * self.units(point)
+            jacobians["last"] = (
+                step.copy(),
+                np.r_[misfit / self.weight, (point - self.prior_mean) * self.prior_precision],
+            )
+            jacobians["slopes"] = slopes[:, moving]
+            return jacobians["last"][1]
+
+        def remembered(step: Array) -> Array:
+            return jacobians["last"][1] if np.array_equal(step, jacobians["last"][0]) else residuals(step)
+
+        # The solver's first trust radius is the length of its start, so the steps are counted from ones.
+        ones = np.ones(len(moving))
+        first = residuals(ones)
+        if not len(moving) or not np.isfinite(first).all():
+            return Solution(start, float(first @ first), 1, bool(np.isfinite(first).all()))
+        answer = least_squares(
+            remembered,
+            ones,
+            lambda _: jacobians["slopes"],  # always asked for at the last point that the model could follow
+            bounds=(low - origin[moving] + 1, high - origin[moving] + 1),
+            ftol=tolerance,
+            xtol=1e-8,
+            gtol=1e-10,
+            max_nfev=_MOST_EVALUATIONS,
+        )
+        return Solution(np.clip(at(answer.x), *self.bounds), 2 * float(answer.cost), answer.nfev, answer.status > 0)

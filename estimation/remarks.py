@@ -1,0 +1,62 @@
+"""What a fit has to tell its user, in sentences."""
+
+from collections.abc import Iterator
+
+from .result import Fit
+
+_SOURCES = {
+    "cell": "the cell file, which the first voltage agrees with",
+    "rest voltage": "the first resting voltage",
+    "estimated": "the fit",
+}
+
+
+def remarks(fit: Fit) -> Iterator[str]:
+    origins = [(f"{run.soc:.4g}", _SOURCES[run.soc_source]) for run in fit.runs if run.soc_source in _SOURCES]
+    if len(origins) == len(fit.runs) and len(set(origins)) == 1:
+        yield "The initial state of charge is {}, from {}.".format(*origins[0])
+    else:
+        for number, run in enumerate(fit.runs, start=1):
+            if run.soc_source in _SOURCES:
+                yield f"Run {number} starts at a state of charge of {run.soc:.4g}, from {_SOURCES[run.soc_source]}."
+    yield from _identifiability(fit)
+    yield from _residuals(fit)
+    for run in fit.validation:
+        if len(run.voltage) < len(run.measurement.time):
+            yield (
+                f"The fitted model follows only {len(run.voltage)} of the {len(run.measurement.time)} rows of "
+                f"{run.measurement.name or 'a validation run'}; its score covers those."
+            )
+
+
+def _identifiability(fit: Fit) -> Iterator[str]:
+    if on_bound := [name for name, p in fit.parameters.items() if p.at_bound]:
+        yield (
+            f"On a bound, so without an interval: {', '.join(on_bound)}. The best value lies beyond it, or the "
+            "parameter stands in for something that the model lacks."
+        )
+    if unknown := [name for name, p in fit.parameters.items() if not p.identifiable and not p.at_bound]:
+        subset = fit.identifiability.largest_subset
+        offer = f"These data can determine --estimate {','.join(subset)}." if subset else "These data determine none."
+        yield f"Not identifiable: {', '.join(unknown)}. {offer}"
+        for group in fit.identifiability.confounded:
+            yield f"Cannot be told apart: {', '.join(group)}."
+
+
+def _residuals(fit: Fit) -> Iterator[str]:
+    if not fit.residual_test.passed:
+        widened = "; the intervals allow for their correlation" if fit.noise.lag_one else ""
+        yield (
+            f"The residuals ({1e3 * fit.rmse:.3g} mV, lag-one correlation {fit.residual_test.lag_one:.2f}) are more "
+            f"than measurement noise{widened}."
+        )
+    if fit.model_bias is not None:
+        biased = [
+            name
+            for name, bias in fit.model_bias.bias.items()
+            if abs(bias) > 2 * (fit.parameters[name].std or fit.model_bias.corrected[name].std or float("inf"))
+        ]
+        if biased:
+            yield f"The SPMe biases {', '.join(biased)} beyond the interval; use the corrected values, or --model p2d."
+    elif fit.model != "p2d":
+        yield "An SPMe can fit well with wrong parameters, which no interval shows; --check-model estimates that bias."

@@ -1,0 +1,95 @@
+"""From the user's guess to the best local optimum that several starts find."""
+
+from concurrent.futures import Executor
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from ..data.series import Array
+from ..models import OutOfRangeError
+from ..models.cell_model import CellModel
+from ..models.knowledge import is_soc
+from ..solvers import SolveError
+from .least_squares import LeastSquares, Solution
+
+_LONG = 1500  # rows above which the starts run on a coarse mesh
+_SPREAD = 0.7  # of the further starts' logarithms; a fifth of that for exponents, fractions and states of charge
+_RATES = ("D_e", "D_s_p", "D_s_n", "k_p", "k_n")
+_LEAST_SHARE = 0.8  # of a run's duration that the model must be able to follow
+
+
+def feasible_start(problem: LeastSquares, guess: Array) -> tuple[LeastSquares, Array, list[str]]:
+    """A point at which the model follows every run. Where there is none, runs lose their ends, with a note.
+
+    Real tests run to the cut-off, where a slightly wrong guess empties a particle or the electrolyte too early.
+    """
+    for ease in (0, 0.5, 1, 2, 3):
+        point = _eased(problem, guess, ease)
+        responses = problem.respond(point)
+        if not any(response.failure for response in responses):
+            return problem, point, []
+    runs, notes = list(problem.runs), []
+    point = _eased(problem, guess, 1)
+    for index, (run, response) in enumerate(zip(problem.runs, problem.respond(point), strict=True)):
+        if response.failure is None:
+            continue
+        # The last rows before a breakdown are already far off, and would dominate the fit.
+        near = np.flatnonzero(np.abs(response.voltage - run.measurement.voltage[: len(response.voltage)]) < 0.2)
+        time, name = run.measurement.time, run.measurement.name or f"run {index + 1}"
+        cause = str(response.failure).split(";")[0]
+        remedy = "check --cell and --soc, add active_n, active_p and soc to --estimate, or cut the run with --end"
+        if not len(near) or time[near[-1]] - time[0] < _LEAST_SHARE * run.measurement.duration:
+            raise type(response.failure)(f"The model cannot follow {name}: {cause[0].lower()}{cause[1:]}; {remedy}.")
+        runs[index] = run.up_to(near[-1] + 1)
+        notes.append(f"Only the first {near[-1] + 1} of {len(time)} rows of {name} were fitted. {cause}: {remedy}.")
+    return replace(problem, runs=tuple(runs)), point, notes
+
+
+def _eased(problem: LeastSquares, guess: Array, ease: float) -> Array:
+    """Toward a cell with faster transport and more capacity."""
+    discharging = sum(run.measurement.discharged[-1] for run in problem.runs) > 0
+    steps = {**dict.fromkeys(_RATES[:3], 0.8), "bruggeman": -0.1, "t_plus": 0.1, "active_p": 0.04, "active_n": 0.04}
+    change = [(0.1 if discharging else -0.1) if is_soc(name) else steps.get(name, 0.0) for name in problem.names]
+    return np.clip(problem.from_free(problem.to_free(guess) + ease * np.array(change)), *problem.bounds)
+
+
+def best_of_starts(
+    problem: LeastSquares, first: Array, count: int, seed: int, executor: Executor | None
+) -> tuple[Solution, list[Solution]]:
+    """The best optimum, and the rough solution from each start that the model could follow."""
+    spread = np.array([_SPREAD if name in _RATES else _SPREAD / 5 for name in problem.names])
+    shifts = spread * np.random.default_rng(seed).standard_normal((count - 1, len(first)))
+    # In opposite pairs, so that a few starts surround the guess.
+    shifts[1::2] = -shifts[: len(shifts) // 2 * 2 : 2]
+    points = [first, *np.clip(problem.from_free(problem.to_free(first) + shifts), *problem.bounds)]
+    scout = _scout(problem, first)
+    solve = partial(scout.solve, tolerance=1e-4 if count > 1 or scout is not problem else 1e-8)
+    rough = [found for found in (executor.map if executor else map)(solve, points) if np.isfinite(found.cost)]
+    best = min(rough, key=lambda found: found.cost, default=None)
+    if best is not None and best.cost > 0.999 * rough[0].cost:
+        best = rough[0]  # where the data cannot choose, the guess decides
+    # The rough optimum may lie just outside the full model's range; the first point is known to lie inside.
+    for share in (1.0, 0.9, 0.6, 0.0):
+        solution = problem.solve(first if best is None else first + share * (best.point - first))
+        if np.isfinite(solution.cost):
+            break
+    if not solution.converged:
+        raise SolveError(
+            f"The fit did not converge in {solution.evaluations} simulations; estimate fewer parameters, or "
+            "narrow them with --bound or --prior."
+        )
+    return solution._replace(evaluations=solution.evaluations + sum(found.evaluations for found in rough)), rough
+
+
+def _scout(problem: LeastSquares, point: Array) -> LeastSquares:
+    """A cheaper problem with its optima in much the same places."""
+    model = problem.model
+    if model.name == "p2d":
+        model = CellModel(model.cell, "spme")
+    if len(problem.measured) > _LONG and not model.mesh.volumes:
+        model = model.on_mesh(electrode=3, separator=2, radau=2)
+    try:
+        return problem if model == problem.model else problem.on(model, point)
+    except (OutOfRangeError, SolveError):
+        return problem
