@@ -91,7 +91,7 @@ class DesignOptions:
             count = round(self.duration / self.step)
             if abs(count * self.step - self.duration) > 1e-6 * self.step:
                 raise InputError(
-                    f"--duration {self.duration:g} is not a whole number of steps of {self.step:g} s; change one of them."
+                    f"--duration {self.duration:g} is not a whole number of steps of {self.step:g} s; change one."
                 )
         if count > MOST_STEPS:
             raise InputError(f"The design has {count} steps, over the limit of {MOST_STEPS}; lengthen --step.")

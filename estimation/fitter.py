@@ -137,6 +137,8 @@ def _least_squares(
     evaluations, point = solution.evaluations, solution.point
     if rough and max(found.cost for found in rough) > 1.2 * min(found.cost for found in rough) + 10:
         notes.append("The starts ended in different minima, of which this is the best; --starts tries more.")
+    if solution.blocked:
+        notes.append("The fit ended where the model runs out of range, not at an optimum; its intervals do not hold.")
     best = linearise(problem, point, options.noise, options.correlated)
     # A prior's pull depends on the noise, and a history's end on the parameters; both are known only now.
     for _ in range(2 if problem.prior_precision.any() or any(problem.starts) else 0):

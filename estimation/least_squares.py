@@ -3,26 +3,17 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import least_squares
 
 from ..data.series import Array
 from ..models.cell_model import SOC, CellModel, Response
 from ..models.knowledge import is_soc
 from ..solvers.stepper import Start
+from .marquardt import Descent, minimise
 from .runs import Run
 
 _SOC_UNIT = 0.1  # a change of the state of charge that is as large a step as a factor of e in a scale
-_MOST_EVALUATIONS = 300
-
-
-class Solution(NamedTuple):
-    point: Array
-    cost: float  # the sum of squares of the weighted residuals and priors; infinite if the model broke down
-    evaluations: int
-    converged: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,50 +96,27 @@ class LeastSquares:
         """The derivative of the point by the solver's coordinates."""
         return np.where(self._logarithmic, point, _SOC_UNIT)
 
-    def solve(self, start: Array, tolerance: float = 1e-8, held: int | None = None) -> Solution:
-        """A local optimum. It ends when a step gains less than this fraction. `held` keeps one parameter as it is."""
+    def solve(self, start: Array, tolerance: float = 1e-7, held: int | None = None) -> Descent:
+        """A local optimum, to within this fraction of the cost. `held` keeps one parameter as it is."""
         moving = np.flatnonzero(np.arange(len(start)) != held)
-        low, high = self.to_free(self.bounds)[:, moving]
-        origin = self.to_free(start)
-        origin[moving] = np.clip(origin[moving], low + 1e-9, high - 1e-9)
-        by, nearby, jacobians = self.scale_names + (SOC,) * any(self.soc_names), list[Response](), {}
+        low, high = self.to_free(self.bounds)
+        origin = np.clip(self.to_free(start), low, high)
+        by, nearby = self.scale_names + (SOC,) * any(self.soc_names), list[Response]()
 
-        def at(step: Array) -> Array:
+        def at(moved: Array) -> Array:
             free = origin.copy()
-            free[moving] += step - 1
-            return self.from_free(free)
+            free[moving] = moved
+            return np.clip(self.from_free(free), *self.bounds)
 
-        def residuals(step: Array) -> Array:
-            point = at(step)
+        def evaluate(moved: Array) -> tuple[Array, Array] | None:
+            point = at(moved)
             responses = self.respond(point, by, nearby)
             if any(response.failure for response in responses):
-                return np.full(len(self.measured) + len(point), np.inf)  # the solver then takes a shorter step
+                return None
             nearby[:] = responses
             misfit, slopes = self.linearise(responses)
             slopes = np.vstack([slopes / self.weight, np.diag(self.prior_precision)]) * self.units(point)
-            jacobians["last"] = (
-                step.copy(),
-                np.r_[misfit / self.weight, (point - self.prior_mean) * self.prior_precision],
-            )
-            jacobians["slopes"] = slopes[:, moving]
-            return jacobians["last"][1]
+            return np.r_[misfit / self.weight, (point - self.prior_mean) * self.prior_precision], slopes[:, moving]
 
-        def remembered(step: Array) -> Array:
-            return jacobians["last"][1] if np.array_equal(step, jacobians["last"][0]) else residuals(step)
-
-        # The solver's first trust radius is the length of its start, so the steps are counted from ones.
-        ones = np.ones(len(moving))
-        first = residuals(ones)
-        if not len(moving) or not np.isfinite(first).all():
-            return Solution(start, float(first @ first), 1, bool(np.isfinite(first).all()))
-        answer = least_squares(
-            remembered,
-            ones,
-            lambda _: jacobians["slopes"],  # always asked for at the last point that the model could follow
-            bounds=(low - origin[moving] + 1, high - origin[moving] + 1),
-            ftol=tolerance,
-            xtol=1e-8,
-            gtol=1e-10,
-            max_nfev=_MOST_EVALUATIONS,
-        )
-        return Solution(np.clip(at(answer.x), *self.bounds), 2 * float(answer.cost), answer.nfev, answer.status > 0)
+        descent = minimise(evaluate, origin[moving], low[moving], high[moving], tolerance)
+        return descent._replace(point=at(descent.point))

@@ -11,7 +11,8 @@ from ..models import OutOfRangeError
 from ..models.cell_model import CellModel
 from ..models.knowledge import is_soc
 from ..solvers import SolveError
-from .least_squares import LeastSquares, Solution
+from .least_squares import LeastSquares
+from .marquardt import Descent
 
 _LONG = 1500  # rows above which the starts run on a coarse mesh
 _SPREAD = 0.7  # of the further starts' logarithms; a fifth of that for exponents, fractions and states of charge
@@ -56,7 +57,7 @@ def _eased(problem: LeastSquares, guess: Array, ease: float) -> Array:
 
 def best_of_starts(
     problem: LeastSquares, first: Array, count: int, seed: int, executor: Executor | None
-) -> tuple[Solution, list[Solution]]:
+) -> tuple[Descent, list[Descent]]:
     """The best optimum, and the rough solution from each start that the model could follow."""
     spread = np.array([_SPREAD if name in _RATES else _SPREAD / 5 for name in problem.names])
     shifts = spread * np.random.default_rng(seed).standard_normal((count - 1, len(first)))
@@ -64,7 +65,7 @@ def best_of_starts(
     shifts[1::2] = -shifts[: len(shifts) // 2 * 2 : 2]
     points = [first, *np.clip(problem.from_free(problem.to_free(first) + shifts), *problem.bounds)]
     scout = _scout(problem, first)
-    solve = partial(scout.solve, tolerance=1e-4 if count > 1 or scout is not problem else 1e-8)
+    solve = partial(scout.solve, tolerance=1e-4 if count > 1 or scout is not problem else 1e-7)
     rough = [found for found in (executor.map if executor else map)(solve, points) if np.isfinite(found.cost)]
     best = min(rough, key=lambda found: found.cost, default=None)
     if best is not None and best.cost > 0.999 * rough[0].cost:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, fields
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -94,7 +95,7 @@ def _inner_ends(length: float, first: float, c_rate: float) -> Array:
     halvings = max(math.ceil(math.log2(length / (1.01 * first))), 0)
     edges = np.r_[0.0, length * 0.5 ** np.arange(halvings, -1, -1)]
     pieces = []
-    for begin, end in zip(edges, edges[1:], strict=False):
+    for begin, end in pairwise(edges):
         count = max(math.ceil((end - begin) * c_rate / _CHARGE_PER_ELEMENT), 1)
         pieces.append(begin + (end - begin) / count * np.arange(min(count, _WHOLE_CELL)))
     return np.concatenate(pieces)[1:]

@@ -50,8 +50,8 @@ class CoupledIntegrator:
         jacobian = ca.jacobian(residual, w)
         x, z = slice(0, self.nx), slice(self.nx, self.nx + self.nz)
         f_x, f_z, g_x, g_z = (nonzeros(jacobian[a, b]) for a in (x, z) for b in (x, z))
-        self.residual = Kernel([w, dae.u, dae.p], [dae.f, dae.g])
-        self.slopes = Kernel([w, dae.u, dae.p], [f_x[0], f_z[0], g_x[0], g_z[0]])
+        self.residual = Kernel([w, dae.u, dae.p], [dae.f, dae.g], shared=True)
+        self.slopes = Kernel([w, dae.u, dae.p], [f_x[0], f_z[0], g_x[0], g_z[0]], shared=True)
         self._arguments, self._equations = [w, dae.u, dae.p], residual
         self._by_parameter: Kernel | None = None
 
@@ -81,7 +81,9 @@ class CoupledIntegrator:
     @property
     def by_parameter(self) -> Kernel:
         if self._by_parameter is None:
-            self._by_parameter = Kernel(self._arguments, [ca.jacobian(self._equations, self._arguments[-1])])
+            self._by_parameter = Kernel(
+                self._arguments, [ca.jacobian(self._equations, self._arguments[-1])], shared=True
+            )
         return self._by_parameter
 
     def advance(self, task: Task) -> Stretch:
@@ -107,9 +109,10 @@ class _Element:
     def __init__(self, system: CoupledIntegrator, task: Task) -> None:
         self._system, self._task = system, task
         stage_count, ports = len(system.butcher), len(system.ports)
-        self._residual, (self.w, self._u, parameters), (self._f, self._g) = system.residual.bind(stage_count)
-        self._slopes, self._slope_inputs, self._entries = system.slopes.bind(stage_count)
-        parameters[:] = self._slope_inputs[2][:] = task.parameters
+        self._residual, (self.w, self._u), (self._f, self._g) = system.residual.bind(stage_count, task.parameters)
+        self._slopes, self._slope_inputs, self._entries = system.slopes.bind(stage_count, task.parameters)
+        if len(task.selected):
+            self._by_parameter = system.by_parameter.bind(stage_count, task.parameters)
         self._f_z = np.zeros((stage_count, ports, system.nz))
         self._g_x = np.zeros((stage_count, system.nz, ports))
         self._port_inverse = np.zeros((stage_count * ports, stage_count * ports))
@@ -152,7 +155,10 @@ class _Element:
         """The sensitivities at the end of the element just solved, from those at its start."""
         system, task = self._system, self._task
         self._factor()
-        slopes = system.by_parameter(self.w, self._u, task.parameters)[0].reshape(*self.w.shape, -1)[..., task.selected]
+        evaluate, inputs, (slopes,) = self._by_parameter
+        inputs[0][:], inputs[1][:] = self.w, self._u
+        evaluate()
+        slopes = slopes.reshape(*self.w.shape, -1)[..., task.selected]
         forcing = (self._weights @ slopes[:, : system.nx].reshape(len(slopes), -1)).reshape(len(slopes), system.nx, -1)
         return self._apply(carried[: system.nx] + forcing, -slopes[:, system.nx :])[-1]
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import casadi as ca
@@ -150,7 +151,7 @@ def _eliminate(residuals: ca.SX, unknowns: ca.SX) -> tuple[ca.SX, list[int], ca.
         raise ValueError("The model's equations are structurally singular.")
     _, row_order, column_order, block_starts, *_ = jacobian.sparsity().btf()
     order, formulas, remaining_rows = [], [], []
-    for start, stop in zip(block_starts, block_starts[1:], strict=False):
+    for start, stop in pairwise(block_starts):
         rows, columns = row_order[start:stop], column_order[start:stop]
         pivots = _pivots(jacobian, unknowns, rows, columns)
         remaining_rows += [row for row in rows if row not in pivots]

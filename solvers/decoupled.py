@@ -13,7 +13,7 @@ from scipy.linalg.lapack import dtbtrs
 from .dae import Dae
 from .kernel import Array, Kernel, nonzeros, select
 
-_TOLERANCE = 1e-6  # on the last Newton step; convergence is quadratic, so the error left is near 1e-12
+_TOLERANCE = 1e-5  # on the last Newton step; convergence is quadratic, so the error left is near 1e-10
 _ITERATIONS = 12
 _WINDOW = 256  # elements solved together: enough to hide Python's overhead, few enough to stay in cache
 _DIAGONALISABLE = 1e6  # largest condition number of the eigenvectors at which the modes are trusted
@@ -70,9 +70,10 @@ class _Subsystem:
         self.states, self._butcher = states, dae.butcher
         x, f = select(dae.x, states), select(dae.f, states)
         self.parameters = np.array(ca.which_depends(f, dae.p, 1, False))
+        self._own = np.flatnonzero(self.parameters)
         entries, self._rows, self._columns = nonzeros(ca.jacobian(f, x))
-        self._rate = Kernel([x, dae.u, dae.p], [f, entries])
-        self._by_parameter = Kernel([x, dae.u, dae.p], [ca.jacobian(f, dae.p)])
+        self._rate = Kernel([x, dae.u, dae.p], [f, entries], shared=True)
+        self._by_parameter = Kernel([x, dae.u, dae.p], [ca.jacobian(f, dae.p)[:, self._own.tolist()]], shared=True)
         self._affine = None
         if not any(ca.which_depends(f, ca.vertcat(x, dae.u), 2, False)):
             arguments = ca.vertcat(x, dae.u)
@@ -157,7 +158,11 @@ class _Subsystem:
         sides = np.zeros((count, stage_count, size, size + 1 + wanted))
         sides[..., :size] = np.eye(size)
         carried = np.column_stack([np.zeros(size), task.start_sensitivities])
-        for _ in range(_ITERATIONS):
+        # Sensitivities are carried along for every selected parameter, but only the subsystem's own drive them.
+        driving = np.flatnonzero(self.parameters[task.selected])
+        own = np.searchsorted(self._own, task.selected[driving])
+        nearly = not wanted
+        for iteration in range(_ITERATIONS):
             points = stages.reshape(-1, size)
             rates, entries = self._rate(points, inputs, task.parameters)
             matrix = np.zeros((count, width * width))
@@ -165,10 +170,10 @@ class _Subsystem:
             matrix[:, :: width + 1] += 1
             starts = np.vstack([task.start, stages[:-1, -1]])
             sides[..., size] = starts[:, None] + weights @ rates.reshape(stages.shape) - stages
-            if wanted:
+            if nearly and len(driving):
                 slopes = self._by_parameter(points, inputs, task.parameters)[0].reshape(*stages.shape, -1)
-                slopes = slopes[..., task.selected].reshape(count, stage_count, -1)
-                sides[..., size + 1 :] = (weights @ slopes).reshape(*stages.shape, wanted)
+                slopes = slopes[..., own].reshape(count, stage_count, -1)
+                sides[..., size + 1 + driving] = (weights @ slopes).reshape(*stages.shape, -1)
             try:
                 answer = np.linalg.solve(matrix.reshape(count, width, width), sides.reshape(count, width, -1))
             except np.linalg.LinAlgError:
@@ -178,8 +183,10 @@ class _Subsystem:
             change = answer[..., size] + np.einsum("kij,kj->ki", answer[..., :size], moved)
             stages += change.reshape(stages.shape)
             error = np.abs(change).max(axis=1)
-            if not (error > _TOLERANCE).any():
+            if nearly and not (error > _TOLERANCE).any():
                 break
+            # The sensitivities' terms are worth their cost only in what may be the last iteration.
+            nearly = nearly or not (error > 0.03).any() or iteration == _ITERATIONS - 2
         settled = error <= _TOLERANCE
         reached = count if settled.all() else int(settled.argmin())
         return Stretch(stages[:reached], ends[:reached, :, 1:])

@@ -57,7 +57,7 @@ class Stepper:
         self._integrator = CoupledIntegrator(dae) if dae.z.numel() else DecoupledIntegrator(dae)
         self._arguments = [ca.vertcat(dae.x, dae.z), dae.u, dae.p]
         self._bounded = np.flatnonzero(np.isfinite(dae.bounds).any(axis=0))
-        self._observe = Kernel(self._arguments, [self.outputs, select(dae.values, self._bounded)])
+        self._observe = Kernel(self._arguments, [self.outputs, select(dae.values, self._bounded)], shared=True)
         start = ca.vertcat(dae.initial, dae.z_guess)
         self._initial = Kernel([dae.p], [start, ca.jacobian(start, dae.p)])
 
@@ -69,7 +69,7 @@ class Stepper:
     @cached_property
     def _gradient(self) -> tuple[Kernel, Array]:
         entries, _, columns = nonzeros(ca.jacobian(self.outputs[0], self._arguments[0]))
-        return Kernel(self._arguments, [entries, ca.gradient(self.outputs[0], self.dae.p)]), columns
+        return Kernel(self._arguments, [entries, ca.gradient(self.outputs[0], self.dae.p)], shared=True), columns
 
     def initial(self, parameters: Array) -> Start:
         state, slopes = self._initial(parameters[None])
@@ -86,7 +86,7 @@ class Stepper:
         keep_states: bool = False,
         guess: Array | None = None,
     ) -> Trajectory:
-        """Hold each input for its step, which may be zero. `guess` is the stages of a nearby run, to save iterations."""
+        """Hold each input for its step, which may be zero. `guess`, a nearby run's stages, saves iterations."""
         start = start or self.initial(parameters)
         chosen = np.array(selected, dtype=np.int64)
         state, carried = start.at(parameters), start.sensitivities[:, chosen]
