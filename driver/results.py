@@ -1,0 +1,165 @@
+"""Results as JSON. docs/commands.md describes the format."""
+
+import json
+import math
+from collections.abc import Mapping
+from dataclasses import fields, is_dataclass
+from importlib import metadata
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..data import PARAMETERS, Cell, Function, physical_value
+from ..data.cell_toml import FORMAT_VERSION as CELL_FORMAT_VERSION
+from ..data.files import write_atomically
+
+if TYPE_CHECKING:
+    from ..doe import Design
+    from ..estimation import Comparison, Fit
+    from ..models import Estimate, Prior
+
+FORMAT_VERSION = 1
+
+Document = dict[str, Any]
+
+
+def plain(value: Any) -> Any:
+    """Dataclasses, arrays and the like as what strict JSON can hold: infinity and NaN become None."""
+    if isinstance(value, Function):
+        return plain(value.source)
+    if is_dataclass(value):
+        return {field.name: plain(getattr(value, field.name)) for field in fields(value)}
+    if isinstance(value, Mapping):
+        return {str(key): plain(entry) for key, entry in value.items()}
+    if isinstance(value, np.ndarray | np.generic):
+        return plain(value.tolist())
+    if isinstance(value, list | tuple):
+        return [plain(entry) for entry in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def write_json(document: Mapping[str, Any], path: str | Path) -> Path:
+    return write_atomically(path, json.dumps(plain(document), indent=1, allow_nan=False) + "\n")
+
+
+def header(kind: str) -> Document:
+    """The fields that every result.json begins with."""
+    return {"format_version": FORMAT_VERSION, "kind": kind, "celldoe_version": metadata.version("celldoe")}
+
+
+def value_of(cell: Cell, name: str, scale: float) -> tuple[float, str]:
+    """The physical value and its unit. A state of charge is its own value."""
+    return physical_value(cell, name, scale) if name in PARAMETERS else (scale, "")
+
+
+def parameters_to_json(parameters: Mapping[str, "Estimate"], cell: Cell) -> Document:
+    documents = {}
+    for name, estimate in parameters.items():
+        value, unit = value_of(cell, name, estimate.scale)
+        documents[name] = plain({**plain(estimate), "value": value, "unit": unit})
+    return documents
+
+
+def knowledge_to_json(cell: Cell, scales: Mapping[str, float], prior: "Prior | None") -> Document:
+    """The fields that `--after` reads from a result.json: the unscaled cell, its scales and the information."""
+    return plain({"scales": scales, "prior": prior, "cell": {"format_version": CELL_FORMAT_VERSION, **plain(cell)}})
+
+
+def design_to_json(design: "Design") -> Document:
+    information, limits, check, robustness = design.information, design.limits, design.model_check, design.robustness
+    protocol = design.protocol
+    document = {
+        **header("design"),
+        "model": design.model,
+        "engine": design.engine,
+        "solver": design.solver,
+        "criterion": design.criterion,
+        "parameters": parameters_to_json(design.parameters, design.cell),
+        "nuisance": design.nuisance,
+        "notes": design.notes,
+        "duration_s": protocol.duration,
+        "steps": len(protocol.time) - 1,
+        "initial_soc": design.state_of_charge[0],
+        "final_soc": design.state_of_charge[-1],
+        "noise_V": information.noise,
+        "limits": {
+            "charge_current_A": abs(limits.current[0]),
+            "discharge_current_A": limits.current[1],
+            "voltage_V": limits.voltage,
+            "soc": limits.soc,
+        },
+        "information": {
+            "names": information.names,
+            "fisher": information.fisher,
+            "condition_number": information.condition_number,
+            "collinearity_index": information.collinearity_index,
+        },
+        "baselines": design.baselines,
+        "blocks": [
+            {"end_s": b.end, "solver": b.solver, "criterion": b.criterion, "pyomo_doe_criterion": b.pyomo_doe_criterion}
+            for b in design.blocks
+        ],
+        "model_check": check
+        and {
+            "voltage_V": (check.voltage[1:].min(), check.voltage[1:].max()),
+            "plating_margin_V": check.plating_margin[1:].min(),
+            "min_plating_margin_V": check.min_plating_margin,
+            "backed_off": check.backed_off,
+            "voltage_excess_before_V": check.voltage_excess_before,
+            "plating_margin_before_V": check.plating_margin_before,
+        },
+        "robustness": robustness,
+        **knowledge_to_json(design.cell, design.scales, None),
+    }
+    del document["prior"]  # a design measures nothing
+    return plain(document)
+
+
+def fit_to_json(fit: "Fit") -> Document:
+    parameters, bias, noise = parameters_to_json(fit.parameters, fit.cell), fit.model_bias, fit.noise
+    for name, entry in parameters.items():
+        entry["model_bias"] = bias and bias.bias[name]
+    document = {
+        **header("fit"),
+        "model": fit.model,
+        "engine": fit.engine,
+        "solver": fit.solver,
+        "rmse_V": fit.rmse,
+        "rmse_before_V": fit.rmse_before,
+        "parameters": parameters,
+        "notes": fit.notes,
+        "runs": [_comparison(run) for run in fit.runs],
+        "validation": [_comparison(run) for run in fit.validation],
+        "noise": {
+            "std_V": noise.std,
+            "estimated": noise.estimated,
+            "lag_one": noise.lag_one,
+            "persistence": noise.persistence,
+            "correlated_share": noise.correlated_share,
+        },
+        "residual_test": {"passed": fit.residual_test.passed, **plain(fit.residual_test)},
+        "identifiability": fit.identifiability,
+        "model_bias": bias and bias.bias,
+        "model_check": bias and {"rmse_V": bias.rmse, "parameters": parameters_to_json(bias.corrected, fit.cell)},
+        "profiles": fit.profiles,
+        "bootstrap": fit.bootstrap and {"intervals": fit.bootstrap.intervals, **plain(fit.bootstrap)},
+        "covariance": {"names": list(fit.parameters), "matrix": fit.covariance},
+        "initial_soc": fit.runs[0].soc,
+        **knowledge_to_json(fit.cell, fit.scales, fit.prior),
+    }
+    return plain(document)
+
+
+def _comparison(run: "Comparison") -> Document:
+    return {
+        "name": run.measurement.name,
+        "rows": len(run.measurement.time),
+        "rows_followed": len(run.voltage),
+        "rows_followed_before": len(run.voltage_before),
+        "duration_s": run.measurement.duration,
+        "soc": run.soc,
+        "soc_source": run.soc_source,
+        "rmse_V": run.rmse,
+        "rmse_before_V": run.rmse_before,
+    }
