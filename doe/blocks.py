@@ -19,6 +19,7 @@ from .search import search
 
 PLATING = WATCHED.index("plating margin")
 _PYOMO_ATTEMPTS = 3
+_AGREEMENT = 0.018  # between the criteria of Pyomo.DoE and of the stepper
 
 
 @dataclass
@@ -86,13 +87,13 @@ def _checked_on_p2d(landscape: Landscape, verdict: Verdict, least_margin: float,
 def _finished_by_pyomo(landscape: Landscape, verdict: Verdict, solver: str) -> tuple[Verdict, Block]:
     from .pyomo_doe import run_block  # Pyomo.DoE takes a second to import
 
-    for _ in range(_PYOMO_ATTEMPTS):
+    for attempt in range(1, _PYOMO_ATTEMPTS + 1):
         outcome = run_block(landscape, verdict, solver)
         verdict = judge(landscape, outcome.free)
-        if verdict.feasible:
+        if verdict.feasible and (abs(outcome.size / verdict.size - 1) < _AGREEMENT or attempt == _PYOMO_ATTEMPTS):
             last = outcome.solves[-1]
             report = SolverReport(solver, last.status, last.iterations)
             return verdict, Block(landscape.count * landscape.problem.step, report, verdict.size, outcome.size)
         # Its mesh is coarser, and it has moved so far that the difference has changed.
-        verdict = polish(landscape, outcome.free)
+        verdict = verdict if verdict.feasible else polish(landscape, outcome.free)
     raise SolveError("Pyomo.DoE's design breaks a limit when simulated on the full mesh; try --engine reduced.")

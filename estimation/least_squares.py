@@ -10,7 +10,7 @@ from ..data.series import Array
 from ..models.cell_model import SOC, CellModel, Response
 from ..models.knowledge import is_soc
 from ..solvers.stepper import Start
-from .marquardt import Descent, minimise
+from .marquardt import Descent, Evaluation, minimise
 from .runs import Run
 
 _SOC_UNIT = 0.1  # a change of the state of charge that is as large a step as a factor of e in a scale
@@ -76,14 +76,19 @@ class LeastSquares:
 
     def linearise(self, responses: list[Response]) -> tuple[Array, Array]:
         """Model less measurement (V), and its derivative by the point, from responses by `scale_names` and soc."""
+        misfit = np.concatenate([response.voltage[1:] for response in responses]) - self.measured
+        return misfit, self._by_point([response.sensitivities[1:] for response in responses])
+
+    def _by_point(self, sensitivities: list[Array]) -> Array:
+        """Stack each run's sensitivities, with that to the state of charge in the run's own column."""
         blocks = []
-        for response, soc_name in zip(responses, self.soc_names, strict=True):
-            block = np.zeros((len(response.voltage) - 1, len(self.names)))
-            block[:, : len(self.scale_names)] = response.sensitivities[1:, : len(self.scale_names)]
+        for rows, soc_name in zip(sensitivities, self.soc_names, strict=True):
+            block = np.zeros((len(rows), len(self.names)))
+            block[:, : len(self.scale_names)] = rows[:, : len(self.scale_names)]
             if soc_name:
-                block[:, self.names.index(soc_name)] = response.sensitivities[1:, -1]
+                block[:, self.names.index(soc_name)] = rows[:, -1]
             blocks.append(block)
-        return np.concatenate([response.voltage[1:] for response in responses]) - self.measured, np.vstack(blocks)
+        return np.vstack(blocks)
 
     def to_free(self, point: Array) -> Array:
         """The solver's coordinates, in which a step of one is large for every parameter."""
@@ -108,7 +113,7 @@ class LeastSquares:
             free[moving] = moved
             return np.clip(self.from_free(free), *self.bounds)
 
-        def evaluate(moved: Array) -> tuple[Array, Array] | None:
+        def evaluate(moved: Array) -> Evaluation | None:
             point = at(moved)
             responses = self.respond(point, by, nearby)
             if any(response.failure for response in responses):
@@ -116,7 +121,16 @@ class LeastSquares:
             nearby[:] = responses
             misfit, slopes = self.linearise(responses)
             slopes = np.vstack([slopes / self.weight, np.diag(self.prior_precision)]) * self.units(point)
-            return np.r_[misfit / self.weight, (point - self.prior_mean) * self.prior_precision], slopes[:, moving]
+            walls = [
+                self.model.nearest_bounds(run.measurement, self.values(point, index), by, response)
+                for index, (run, response) in enumerate(zip(self.runs, responses, strict=True))
+            ]
+            return Evaluation(
+                np.r_[misfit / self.weight, (point - self.prior_mean) * self.prior_precision],
+                slopes[:, moving],
+                np.concatenate([margins for margins, _ in walls]),
+                (self._by_point([rows for _, rows in walls]) * self.units(point))[:, moving],
+            )
 
         descent = minimise(evaluate, origin[moving], low[moving], high[moving], tolerance)
         return descent._replace(point=at(descent.point))

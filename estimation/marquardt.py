@@ -2,6 +2,7 @@
 
 A model never fits a real cell to its noise. Gauss-Newton, and with it SciPy's `least_squares`, then crawls for
 hundreds of steps along the weakly determined directions. The remedy is that of NL2SOL (Dennis, Gay and Welsch 1981).
+Real tests also run to the cut-off, so the optimum lies close to where the model breaks down: steps follow that wall.
 """
 
 from collections.abc import Callable
@@ -15,6 +16,7 @@ from ..data.series import Array
 _MOST_EVALUATIONS = 300
 _LONGEST_STEP = 1.5
 _SHORTEST_STEP = 1e-9
+_CLEARANCE = 1e-4  # the least margin that is aimed for
 _NOTHING = 1e-14  # a gain per residual that is rounding error, even for a perfect fit
 
 
@@ -23,32 +25,40 @@ class Descent(NamedTuple):
     cost: float  # the sum of squares; infinite if the start could not be evaluated
     evaluations: int
     converged: bool
-    blocked: bool = False  # the descent ended against points that cannot be evaluated
+    blocked: bool = False  # it ended against points that cannot be evaluated
+
+
+class Evaluation(NamedTuple):
+    residuals: Array
+    jacobian: Array
+    margins: Array  # quantities that must stay positive for there to be residuals at all
+    margin_slopes: Array
+
+    @property
+    def cost(self) -> float:
+        return float(self.residuals @ self.residuals)
 
 
 def minimise(
-    evaluate: Callable[[Array], tuple[Array, Array] | None], start: Array, low: Array, high: Array, tolerance: float
+    evaluate: Callable[[Array], Evaluation | None], start: Array, low: Array, high: Array, tolerance: float
 ) -> Descent:
-    """`evaluate` gives the residuals and their Jacobian, or None. Ends when less than `tolerance` of the cost remains
-    to be gained. A step of one should be large for every coordinate."""
-    point, first = start, evaluate(start)
-    if first is None:
+    """Descend until less than `tolerance` of the cost remains to be gained. A step of one should be a large one."""
+    point, here = start, evaluate(start)
+    if here is None:
         return Descent(start, np.inf, 1, False)
-    residuals, jacobian = first
     secant, use_secant, refused = np.zeros((len(start),) * 2), False, 0
-    damping, growth = 0.01 * float(residuals @ residuals), 2.0
+    damping, growth = 0.01 * here.cost, 2.0
     for evaluations in range(1, _MOST_EVALUATIONS):
-        cost, gradient, plain = float(residuals @ residuals), jacobian.T @ residuals, jacobian.T @ jacobian
-        curvature, floor = plain + use_secant * secant, tolerance * cost + _NOTHING * len(residuals)
+        gradient, plain = here.jacobian.T @ here.residuals, here.jacobian.T @ here.jacobian
+        curvature, floor = plain + use_secant * secant, tolerance * here.cost + _NOTHING * len(here.residuals)
         box = np.maximum(low - point, -_LONGEST_STEP), np.minimum(high - point, _LONGEST_STEP)
-        if not len(start) or _gain(gradient, curvature, _step(gradient, curvature, floor, box)) <= floor:
-            return Descent(point, cost, evaluations, True)
-        step = _step(gradient, curvature, damping + floor, box)
-        if np.abs(step).max() < _SHORTEST_STEP or refused >= 20:
-            return Descent(point, cost, evaluations, True, blocked=refused > 0)
+        if _gain(gradient, curvature, _step(gradient, curvature, floor, box, here)) <= floor:
+            return Descent(point, here.cost, evaluations, True, _against_a_wall(here))
+        step = _step(gradient, curvature, damping + floor, box, here)
+        if np.abs(step).max() < _SHORTEST_STEP or refused >= 30:
+            return Descent(point, here.cost, evaluations, True, refused > 0 or _against_a_wall(here))
         trial = evaluate(np.clip(point + step, low, high))
-        gained = -np.inf if trial is None else cost - float(trial[0] @ trial[0])
-        ratio = gained / max(_gain(gradient, curvature, step), 1e-300)
+        gained = -np.inf if trial is None else here.cost - trial.cost
         refused = refused + 2 if trial is None else max(refused - 1, 0)
         if trial is not None:
             errors = [abs(_gain(gradient, matrix, step) - gained) for matrix in (plain, plain + secant)]
@@ -57,26 +67,46 @@ def minimise(
             # Enough to shorten the step even where the damping had fallen to nothing.
             damping, growth = growth * max(damping, -0.2 * float(gradient @ step / (step @ step))), 1.5 * growth
             continue
-        damping, growth = damping * max(0.1, 1 - (2 * min(ratio, 1.0) - 1) ** 3), 2.0
-        secant = _updated(secant, step, (trial[1] - jacobian).T @ trial[0], trial[1].T @ trial[0] - gradient)
-        point, (residuals, jacobian) = np.clip(point + step, low, high), trial
-    return Descent(point, float(residuals @ residuals), _MOST_EVALUATIONS, False)
+        ratio = min(gained / max(_gain(gradient, curvature, step), 1e-300), 1.0)
+        damping, growth = damping * max(0.1, 1 - (2 * ratio - 1) ** 3), 2.0
+        bent = (trial.jacobian - here.jacobian).T @ trial.residuals
+        secant = _updated(secant, step, bent, trial.jacobian.T @ trial.residuals - gradient)
+        point, here = np.clip(point + step, low, high), trial
+    return Descent(point, here.cost, _MOST_EVALUATIONS, False)
 
 
 def _gain(gradient: Array, curvature: Array, step: Array) -> float:
     return -float(2 * gradient @ step + step @ curvature @ step)
 
 
-def _step(gradient: Array, curvature: Array, damping: float, box: tuple[Array, Array]) -> Array:
+def _against_a_wall(here: Evaluation) -> bool:
+    return bool(((here.margins < 1.5 * _CLEARANCE) & (np.abs(here.margin_slopes).sum(axis=1) > _CLEARANCE)).any())
+
+
+def _step(gradient: Array, curvature: Array, damping: float, box: tuple[Array, Array], here: Evaluation) -> Array:
+    """The least of the damped quadratic model within the box, that uses up only a part of each margin."""
+    allowed = here.margins - np.maximum(0.2 * here.margins, np.minimum(here.margins, _CLEARANCE))
     # Parameters that press on a bound stay there, so that their curvature cannot spoil that of the others.
     free = ~(((box[0] >= 0) & (gradient > 0)) | ((box[1] <= 0) & (gradient < 0)))
     step = np.zeros(len(gradient))
+    if not free.any():
+        return step
     values, vectors = np.linalg.eigh(curvature[np.ix_(free, free)])
     roots = np.sqrt(np.maximum(values, 0) + damping)
-    target = -(vectors.T @ gradient[free]) / roots
+    matrix, target, limits = roots[:, None] * vectors.T, -(vectors.T @ gradient[free]) / roots, np.array(box)[:, free]
     step[free] = vectors @ (target / roots)
     if ((step < box[0]) | (step > box[1])).any():
-        step[free] = lsq_linear(roots[:, None] * vectors.T, target, (box[0][free], box[1][free]), method="bvls").x
+        step[free] = lsq_linear(matrix, target, limits, method="bvls").x
+    for _ in here.margins:
+        lengths = np.linalg.norm(here.margin_slopes[:, free], axis=1) + 1e-300
+        beyond = (-here.margin_slopes @ step - allowed) / lengths
+        if beyond.max() < 1e-6:
+            break
+        wall = beyond.argmax()  # held by a row far heavier than the rest
+        weight = 1e3 * roots[-1] / lengths[wall]
+        matrix = np.vstack([matrix, weight * here.margin_slopes[wall, free]])
+        target = np.r_[target, -weight * allowed[wall]]
+        step[free] = lsq_linear(matrix, target, limits, method="bvls").x
     return step
 
 

@@ -39,8 +39,8 @@ def _identifiability(fit: Fit) -> Iterator[str]:
         subset = fit.identifiability.largest_subset
         offer = f"These data can determine --estimate {','.join(subset)}." if subset else "These data determine none."
         yield f"Not identifiable: {', '.join(unknown)}. {offer}"
-        for group in fit.identifiability.confounded:
-            yield f"Cannot be told apart: {', '.join(group)}."
+        if groups := fit.identifiability.confounded:
+            yield f"Cannot be told apart: {'; '.join(' / '.join(group) for group in groups)}."
 
 
 def _residuals(fit: Fit) -> Iterator[str]:

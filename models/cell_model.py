@@ -159,6 +159,13 @@ class CellModel:
             failure=run.stop and self._explain(run.stop, protocol.time[0] + elements.ends[run.stop.element]),
         )
 
+    def nearest_bounds(
+        self, protocol: Protocol, values: Mapping[str, float], by: Sequence[str], response: Response
+    ) -> tuple[Array, Array]:
+        """How close the concentrations of a response that kept its states come to running out, with sensitivities."""
+        inputs, selected = self.c_rates(protocol, response.timeline), [ARGUMENTS.index(name) for name in by]
+        return self.stepper.nearest_bounds(response.trajectory, inputs, self.vector(values), selected)
+
     def state_after(self, protocol: Protocol, values: Mapping[str, float], start: Start | None = None) -> Start:
         """Where a protocol leaves the cell, and how that depends on every parameter."""
         run = self.respond(protocol, values, ARGUMENTS, start=start).whole().trajectory

@@ -12,6 +12,7 @@ from .dae import Dae, Key
 from .decoupled import DecoupledIntegrator, Task
 from .kernel import Array, Kernel, nonzeros, select
 
+_WALLS = 6
 _CHUNK = 1024  # elements between checks of the bounds; it also caps the memory of a long run
 
 
@@ -71,6 +72,15 @@ class Stepper:
         entries, _, columns = nonzeros(ca.jacobian(self.outputs[0], self._arguments[0]))
         return Kernel(self._arguments, [entries, ca.gradient(self.outputs[0], self.dae.p)], shared=True), columns
 
+    @cached_property
+    def _bounded_values(self) -> Kernel:
+        return Kernel(self._arguments, [select(self.dae.values, self._bounded)], shared=True)
+
+    @cached_property
+    def _bounded_slopes(self) -> Kernel:
+        by = ca.vertcat(self._arguments[0], self.dae.p)
+        return Kernel(self._arguments, [ca.jacobian(select(self.dae.values, self._bounded), by)], shared=True)
+
     def initial(self, parameters: Array) -> Start:
         state, slopes = self._initial(parameters[None])
         return Start(state[0], slopes.reshape(-1, len(parameters)), parameters)
@@ -122,6 +132,21 @@ class Stepper:
             np.concatenate(state_sensitivities)[last],
             stop,
         )
+
+    def nearest_bounds(
+        self, run: Trajectory, inputs: Array, parameters: Array, selected: Sequence[int]
+    ) -> tuple[Array, Array]:
+        """How close a run that kept its states comes to its nearest bounds, and the sensitivities of that."""
+        ends, held = run.stages[:, -1], inputs[:, None]
+        (bounded,) = self._bounded_values(ends, held, parameters)
+        margins = self._margins(bounded).reshape(len(ends), -1)
+        nearest = np.argsort(margins.min(axis=0))[: min(_WALLS, np.isfinite(margins[0]).sum())]
+        when, (side, row) = margins.argmin(axis=0)[nearest], np.divmod(nearest, len(self._bounded))
+        (slopes,) = self._bounded_slopes(ends[when], held[when], parameters)
+        slopes = slopes.reshape(len(when), len(self._bounded), -1)[np.arange(len(when)), row]
+        by_state, by_parameter = np.split(slopes, [ends.shape[1]], axis=1)
+        total = by_parameter[:, list(selected)] + np.einsum("ks,ksp->kp", by_state, run.state_sensitivities[when])
+        return margins[when, nearest], (1 - 2 * side)[:, None] * total
 
     def _margins(self, bounded: Array) -> Array:
         lower, upper = self.dae.bounds[:, self._bounded]
