@@ -1,0 +1,200 @@
+"""What a campaign returns, which is what its folder holds."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, fields, replace
+from pathlib import Path
+
+import numpy as np
+
+from ...data import Cell, Measurement
+from ...models import MODELS, Estimate, Prior, SolverReport
+from ...models.knowledge import table
+from ..results import Document, header, knowledge_to_json, parameters_to_json, plain
+from .folder import DESIGN, DROPPED, FIT, FITTED, PROTOCOL, Folder
+from .options import CampaignOptions
+from .steps import distance, summed_variance
+
+EXPERIMENTS, VARIANCE, NO_GAIN, WAITING, RUNNING = "experiments", "variance", "no gain", "waiting", "running"
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Round:
+    """One experiment, and the fit to all experiments up to it."""
+
+    number: int
+    protocol: Measurement  # with the predicted voltage
+    measurement: Measurement
+    fitted: Measurement | None  # the fit's voltage for this experiment
+    parameters: Mapping[str, Estimate]
+    prior: Prior  # what the next design builds on
+    rmse: float  # V
+    design_engine: str
+    design_solvers: tuple[SolverReport, ...]  # one for each block
+    fit_engine: str
+    fit_solver: SolverReport
+    notes: tuple[str, ...]  # on the design and the measurement
+    fit_notes: tuple[str, ...]
+
+    @property
+    def variance(self) -> float:
+        """Summed over the scales; infinite while one is undetermined or on a bound."""
+        return summed_variance(self.parameters)
+
+
+def read_round(folder: Folder, number: int) -> Round:
+    design, fit = folder.document(number, DESIGN), folder.document(number, FIT)
+    names, prior = [field.name for field in fields(Estimate)], fit["prior"]
+    return Round(
+        number=number,
+        protocol=folder.series(number, PROTOCOL),
+        measurement=folder.trial(number).measurement,
+        fitted=folder.series(number, FITTED) if folder.has(number, FITTED) else None,
+        parameters={name: Estimate(**{key: p[key] for key in names}) for name, p in fit["parameters"].items()},
+        prior=Prior(tuple(prior["names"]), np.array(prior["information"]), prior["scales"]),
+        rmse=fit["rmse_V"],
+        design_engine=design["engine"],
+        design_solvers=tuple(SolverReport(**block["solver"]) for block in design["blocks"]),
+        fit_engine=fit["engine"],
+        fit_solver=SolverReport(**fit["solver"]),
+        notes=(*design["notes"], *folder.record(number)["notes"]),
+        fit_notes=tuple(fit["notes"]),
+    )
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Campaign:
+    """`stop` is "experiments", "variance", "no gain", or "waiting" for a measurement. Scales are relative to `cell`."""
+
+    experiments: tuple[Round, ...]
+    stop: str
+    cell: Cell
+    options: CampaignOptions
+    folder: Path | None
+
+    @property
+    def parameters(self) -> Mapping[str, Estimate]:
+        if self.experiments:
+            return self.experiments[-1].parameters
+        return {name: Estimate(self.scales.get(name, 1.0), None, None, None, False) for name in self.options.wanted}
+
+    @property
+    def prior(self) -> Prior | None:
+        return self.experiments[-1].prior if self.experiments else None
+
+    @property
+    def scales(self) -> Mapping[str, float]:
+        return self.prior.scales if self.prior else self.options.scales
+
+    @property
+    def variance(self) -> float:
+        return summed_variance(self.parameters)
+
+    @property
+    def distances(self) -> list[float] | None:
+        """From the estimate after each experiment to the truth, which only a simulated plant has."""
+        if self.options.plant not in MODELS:
+            return None
+        return [distance(e.prior.scales, self.options.plant_scales, self.options.wanted) for e in self.experiments]
+
+    @property
+    def fitted_cell(self) -> Cell:
+        soc = self.cell.initial_soc if self.options.soc is None else self.options.soc
+        return replace(self.cell.scaled(self.scales), initial_soc=soc)
+
+    @property
+    def next_protocol(self) -> Path | None:
+        """The file that a waiting campaign wants run."""
+        if self.stop != WAITING or self.folder is None:
+            return None
+        return Folder(self.folder).place(len(self.experiments) + 1, PROTOCOL)
+
+    @property
+    def reason(self) -> str:
+        """Why the campaign stopped, as a sentence."""
+        count, options = len(self.experiments), self.options
+        after = f"Stopped after {count} experiment{'s' * (count != 1)}"
+        return {
+            EXPERIMENTS: f"{after}, the number asked for.",
+            VARIANCE: f"{after}: the summed variance is below the target of {options.target_variance}.",
+            NO_GAIN: f"{after}: the last cut the summed variance by less than {100 * (options.min_gain or 0):g} %.",
+            WAITING: f"Waiting for the measurement of experiment {count + 1} of {options.experiments}.",
+            RUNNING: f"Under way, or interrupted, after {count} of {options.experiments} experiments.",
+        }[self.stop]
+
+    @property
+    def instructions(self) -> str | None:
+        """What a waiting campaign needs from its user."""
+        if (protocol := self.next_protocol) is None:
+            return None
+        return "\n".join(
+            [
+                f"1. Bring the cell to rest at a state of charge of {self.options.soc:g}, where its file says that it "
+                f"rests at {self.cell.rest_voltage(self.options.soc):.4f} V.",
+                f"2. Run {protocol} (positive current charges); celldoe export converts it for a cycler.",
+                f'3. Go on with: celldoe run --out "{self.folder}" --measured FILE',
+                f"   or save the export as {protocol.with_name(DROPPED + '.csv')} (any extension), and leave out "
+                "--measured.",
+            ]
+        )
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """Those of the designs and measurements, each once, and those of the last fit."""
+        numbers: dict[str, list[str]] = {}
+        for each in self.experiments:
+            for note in each.notes:
+                numbers.setdefault(note, []).append(str(each.number))
+        earlier = (f"Experiment{'s' * (len(of) > 1)} {', '.join(of)}: {note}" for note, of in numbers.items())
+        return (*earlier, *(self.experiments[-1].fit_notes if self.experiments else ()))
+
+    def __str__(self) -> str:
+        lines = [self.reason]
+        if self.experiments:
+            figures = f"Summed variance {self.variance:.3g}, {1e3 * self.experiments[-1].rmse:.3g} mV RMS"
+            truth = f", {self.distances[-1]:.3g} from the truth" if self.distances else ""
+            lines += [f"{figures}{truth}", table(self.parameters)]
+        return "\n".join([*lines, *self.notes, *filter(None, [self.instructions])])
+
+
+def campaign_to_json(campaign: Campaign, folder: Folder) -> Document:
+    """The last fit's fields, which `design --after` reads, and the campaign's own."""
+    rounds, distances = campaign.experiments, campaign.distances
+    if rounds:
+        last = folder.document(len(rounds), FIT)
+    else:
+        design = folder.document(1, DESIGN)
+        last = {
+            **{key: design[key] for key in ("model", "engine", "solver")},
+            "parameters": parameters_to_json(campaign.parameters, campaign.cell),
+            **knowledge_to_json(campaign.cell, campaign.scales, None),
+        }
+    document = {
+        **last,
+        **header("campaign"),
+        "notes": campaign.notes,
+        "stop": {"reason": campaign.stop, "message": campaign.reason},
+        "next_protocol": campaign.next_protocol and campaign.next_protocol.relative_to(folder.path).as_posix(),
+        "plant": campaign.options.plant,
+        "options": campaign.options.to_json(),
+        "summed_variance": campaign.variance,
+        "distance": distances[-1] if distances else None,
+        "experiments": [
+            {
+                "number": each.number,
+                "parameters": parameters_to_json(each.parameters, campaign.cell),
+                "summed_variance": each.variance,
+                "distance": distances and distances[each.number - 1],
+                "rmse_V": each.rmse,
+                "voltage_V": (each.measurement.voltage[1:].min(), each.measurement.voltage[1:].max()),
+                "design": {
+                    "engine": each.design_engine,
+                    "solver": each.design_solvers[-1],
+                    "blocks": each.design_solvers,
+                },
+                "fit": {"engine": each.fit_engine, "solver": each.fit_solver},
+                "notes": (*each.notes, *each.fit_notes),
+            }
+            for each in rounds
+        ],
+    }
+    return plain(document)
