@@ -1,5 +1,151 @@
-"""Commands."""
+"""The commands `run` and `reproduce`."""
 
 from collections.abc import Callable
+from typing import Annotated, Any
 
-COMMANDS: list[Callable] = []
+from .common import (
+    EngineOption,
+    EstimateOption,
+    JobsOption,
+    MeshOption,
+    OptionalCellOption,
+    OutFolderOption,
+    SchedulerOption,
+    SeedOption,
+    SocOption,
+    TemperatureOption,
+    VolumesOption,
+    open_cell,
+    option,
+    parse_mesh,
+    parse_names,
+    parse_scales,
+    progress_bar,
+    refuse,
+    say,
+    with_read_options,
+)
+
+
+# No option has a default here: one that is left out takes its value from the campaign's folder.
+@with_read_options
+def run(
+    out: Annotated[str, option("--out", "DIR", "The campaign's folder. An existing campaign is resumed.")],
+    cell: OptionalCellOption = None,
+    plant: Annotated[
+        str | None, option("--plant", "PLANT", "spme, spme-pozzi, p2d, or manual for a cycler; by default the model.")
+    ] = None,
+    model: Annotated[str | None, option("--model", "MODEL", "spme (default), spme-pozzi or p2d.")] = None,
+    measured: Annotated[
+        str | None, option("--measured", "FILE", "The cycler's file that a manual campaign is waiting for.")
+    ] = None,
+    experiments: Annotated[int | None, option("--experiments", "N", "Stop after this many (default 10).")] = None,
+    target_variance: Annotated[
+        float | None, option("--target-variance", "X", "Stop once the scales' variances sum to no more than this.")
+    ] = None,
+    min_gain: Annotated[
+        float | None, option("--min-gain", "FRACTION", "Stop once an experiment cuts that sum by less than this.")
+    ] = None,
+    scale: Annotated[
+        list[str] | None, option("--scale", "NAME=FACTOR", "The first guess of a parameter. Repeatable.")
+    ] = None,
+    plant_scale: Annotated[
+        list[str] | None, option("--plant-scale", "NAME=FACTOR", "A simulated plant's true scale. Repeatable.")
+    ] = None,
+    estimate: EstimateOption = None,
+    duration: Annotated[float | None, option("--duration", "SECONDS", "Of each experiment (default 1000).")] = None,
+    step: Annotated[float | None, option("--step", "SECONDS", "Between samples and changes (default 5).")] = None,
+    blocks: Annotated[int | None, option("--blocks", "N", "Design each experiment in N parts (default 1).")] = None,
+    max_c_rate: Annotated[float | None, option("--max-c-rate", "C", "The largest current (default 1).")] = None,
+    max_charge_c_rate: Annotated[float | None, option("--max-charge-c-rate", "C", "The same, on charge.")] = None,
+    max_discharge_c_rate: Annotated[
+        float | None, option("--max-discharge-c-rate", "C", "The same, on discharge.")
+    ] = None,
+    min_hold: Annotated[float | None, option("--min-hold", "SECONDS", "Hold each current at least so long.")] = None,
+    min_voltage: Annotated[float | None, option("--min-voltage", "VOLTS", "By default the cell's limit.")] = None,
+    max_voltage: Annotated[float | None, option("--max-voltage", "VOLTS", "By default the cell's limit.")] = None,
+    robust: Annotated[bool, option("--robust", None, "Keep the limits even if the estimate is wrong.")] = False,
+    check_model: Annotated[bool, option("--check-model", None, "Check each design and each fit on the P2D.")] = False,
+    noise: Annotated[float | None, option("--noise", "VOLTS", "Deviation of the noise (default 0.0003).")] = None,
+    soc: SocOption = None,
+    temperature: TemperatureOption = None,
+    engine: Annotated[str | None, option("--engine", "ENGINE", "pyomo, reduced, or auto (default).")] = None,
+    solver: Annotated[
+        str | None, option("--solver", "SOLVER", "A Pyomo solver's name, or the path of an IPOPT executable.")
+    ] = None,
+    seed: Annotated[int | None, option("--seed", "N", "Seed of the random numbers (default 0).")] = None,
+    volumes: VolumesOption = None,
+    mesh: MeshOption = None,
+    *,
+    read: Any,
+) -> None:
+    """Design, measure and fit, again and again, on a simulated cell or a real one."""
+    from .. import campaign
+
+    if temperature is not None and cell is None:
+        refuse("--temperature changes a cell; name that with --cell.")
+    with progress_bar() as progress:
+        result = campaign.run(
+            None if cell is None else open_cell(cell, temperature),
+            model,
+            plant=plant,
+            out=out,
+            measured=measured,
+            read=read,
+            progress=progress,
+            experiments=experiments,
+            target_variance=target_variance,
+            min_gain=min_gain,
+            scales=parse_scales(scale) or None,
+            plant_scales=parse_scales(plant_scale, "--plant-scale") or None,
+            estimate=parse_names(estimate),
+            duration=duration,
+            step=step,
+            blocks=blocks,
+            max_c_rate=max_c_rate,
+            max_charge_c_rate=max_charge_c_rate,
+            max_discharge_c_rate=max_discharge_c_rate,
+            min_hold=min_hold,
+            min_voltage=min_voltage,
+            max_voltage=max_voltage,
+            robust=robust or None,
+            check_model=check_model or None,
+            noise=noise,
+            soc=soc,
+            engine=engine,
+            solver=solver,
+            seed=seed,
+            mesh=parse_mesh(mesh, volumes),
+        )
+    say(str(result))
+    say(f"Wrote result.json and report.html in {out}")
+
+
+def reproduce(
+    out: OutFolderOption,
+    engine: EngineOption = "auto",
+    experiments: Annotated[int, option("--experiments", "N", "Fewer than the paper's 10, for a quick look.")] = 10,
+    duration: Annotated[float, option("--duration", "SECONDS", "Less than the paper's 1000, likewise.")] = 1000.0,
+    seed: SeedOption = 0,
+    jobs: JobsOption = None,
+    scheduler: SchedulerOption = None,
+) -> None:
+    """Run the study of Pozzi et al. again. With --engine reduced it takes minutes."""
+    from .. import study
+    from ..parallel import open_executor
+
+    with open_executor(jobs, scheduler) as executor, progress_bar() as progress:
+        result = study.reproduce(
+            out,
+            engine=engine,
+            experiments=experiments,
+            duration=duration,
+            seed=seed,
+            executor=executor,
+            progress=progress,
+        )
+    say(str(result))
+    say(f"Wrote the tables, the figures and report.html in {out}")
+
+
+COMMANDS: list[Callable] = [run, reproduce]
