@@ -27,6 +27,14 @@ def check_file(out: PathLike, inputs: Iterable[PathLike | None] = ()) -> Path:
     return path
 
 
+def check_csv(out: PathLike, inputs: Iterable[PathLike | None] = ()) -> Path:
+    """As `check_file`, and refusing a name that promises another format."""
+    path = check_file(out, inputs)
+    if path.suffix.lower() in (".xlsx", ".xls", ".parquet", ".gz", ".zip", ".json", ".toml", ".html"):
+        raise InputError(f"A time series is written as CSV, not as {path.suffix}; end --out in .csv.")
+    return path
+
+
 def check_folder(out: PathLike, names: Iterable[str] = (), inputs: Iterable[PathLike | None] = ()) -> Path:
     """`out` as a path, if the files `names` can be written in it without overwriting one of `inputs`."""
     folder, inputs = _path(out), list(inputs)

@@ -2,35 +2,85 @@
 
 import os
 import sys
+from collections.abc import Sequence
+from typing import Annotated
 
 import typer
 
 from . import campaigns, core, files, research
+from .common import say
+
+INTERRUPTED = 130  # as a shell reports Ctrl-C
 
 app = typer.Typer(
-    help="Design experiments on lithium-ion cells, and fit their parameters.",
-    no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,  # plain help starts faster, and leaves brackets alone
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 120},
 )
 for module in (core, campaigns, files, research):
     for command in module.COMMANDS:
         app.command()(command)
 
 
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from importlib import metadata
+
+        say(f"celldoe {metadata.version('celldoe')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", help="Show the version and exit.", callback=_show_version, is_eager=True)
+    ] = False,
+) -> None:
+    """Design experiments on lithium-ion cells, and fit their parameters."""
+
+
+def invoke(arguments: Sequence[str]) -> int:
+    """Run a command. The status is 0 when done, 2 for bad input and 1 for a failed solve."""
+    try:
+        status = app(list(arguments) or ["--help"], prog_name="celldoe", standalone_mode=False) or 0
+    except (KeyboardInterrupt, typer.Abort):
+        status = INTERRUPTED
+    except Exception as error:
+        if not (failure := _explain(error)):
+            raise
+        status, message = failure
+        say("Error: " + " ".join(message.splitlines()), aside=True)
+    if status == INTERRUPTED:
+        say("Interrupted.", aside=True)
+    return status
+
+
+def _explain(error: Exception) -> tuple[int, str] | None:
+    """The exit status and the sentence for a failure that is no bug."""
+    # A usage error is known by its method, since some versions of Typer bring their own copy of Click.
+    if hasattr(error, "format_message"):
+        path = getattr(getattr(error, "ctx", None), "command_path", "celldoe")
+        message = " ".join(error.format_message().split())
+        return 2, f"{message.rstrip('.')}{' See' if message.endswith(('?', '?)')) else '; see'} '{path} --help'."
+    if isinstance(error, MemoryError):
+        return 1, "The memory ran out; use --engine reduced, fewer rows or a coarser --mesh."
+
+    from ...data import InputError
+    from ...solvers import SolveError, SolverUnavailableError
+    from ..parallel import worker_was_lost
+
+    if isinstance(error, InputError | SolverUnavailableError):
+        return 2, str(error)
+    if isinstance(error, SolveError):
+        return 1, str(error)
+    if worker_was_lost(error):
+        return 1, "The cluster's workers died repeatedly on the same task; give them more memory."
+    return None
+
+
 def main() -> None:
-    """Exit with 0 when done, 2 for bad input and 1 for a failed solve."""
     # The matrices are small, so BLAS threads only cost time; and results must not depend on their number.
     for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
-    try:
-        app()
-    except Exception as error:
-        from ...data import InputError
-        from ...solvers import SolveError, SolverUnavailableError
-
-        if not isinstance(error, InputError | SolveError):
-            raise
-        print(f"Error: {error}", file=sys.stderr)
-        sys.exit(2 if isinstance(error, InputError | SolverUnavailableError) else 1)
+    sys.exit(invoke(sys.argv[1:]))

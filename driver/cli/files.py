@@ -1,5 +1,136 @@
-"""Commands."""
+"""The commands `convert` and `export`."""
 
 from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
 
-COMMANDS: list[Callable] = []
+import typer
+
+from . import common
+from .common import option, refuse, say, with_read_options
+
+if TYPE_CHECKING:
+    from ...data import ReadOptions
+
+_CELL_SUFFIXES = (".toml", ".json", ".bpx")
+
+
+@with_read_options
+def convert(
+    file: Annotated[str, typer.Argument(metavar="FILE", help="A log, a cell file, or the name of a built-in cell.")],
+    *,
+    out: Annotated[str, option("--out", "FILE", "A .csv for a log; a .toml, or a .json for BPX, for a cell.")],
+    cell: Annotated[str | None, option("--cell", "CELL", "For a log: check the current against this cell.")] = None,
+    max_rows: Annotated[int | None, option("--max-rows", "N", "For a log: thin it to about this many rows.")] = None,
+    scale: common.ScaleOption = None,
+    soc: common.SocOption = None,
+    temperature: common.TemperatureOption = None,
+    read: "ReadOptions",
+) -> None:
+    """Convert a log to Battery Data Format, or a cell to TOML or BPX.
+
+    The extension of --out says which. --scale, --soc and --temperature change a cell on the way.
+    """
+    from ...data.builtin import BUILTIN_CELLS
+
+    is_cell = file.lower() in BUILTIN_CELLS or file.lower().endswith(_CELL_SUFFIXES)
+    if out.lower().endswith(_CELL_SUFFIXES):
+        if file.lower().endswith((".csv", ".xlsx")) and not _holds_cell(file):
+            refuse(f"A log is written as CSV, and {Path(out).suffix} is for cells; end --out in .csv.")
+        _not_for("cell", {"cell": cell, "max_rows": max_rows, **vars(read)})
+        _convert_cell(file, out, scale, soc, temperature)
+    elif is_cell and _holds_cell(file):
+        refuse(f"{file} is a cell; end --out in .toml, or in .json for BPX.")
+    else:
+        _not_for("log", {"scale": scale or None, "soc": soc, "temperature": temperature})
+        _convert_log(file, out, cell, max_rows, read)
+
+
+def _holds_cell(file: str) -> bool:
+    from ...data import InputError, load_cell
+
+    try:
+        load_cell(file)
+    except InputError:
+        return False
+    return True
+
+
+def _not_for(kind: str, options: dict[str, object]) -> None:
+    if given := [name for name, value in options.items() if value is not None]:
+        refuse(f"--{given[0].replace('_', '-')} does not apply to a {kind}; leave it out.")
+
+
+def _convert_cell(file: str, out: str, scale: list[str] | None, soc: float | None, temperature: str | None) -> None:
+    from dataclasses import replace
+
+    from ...data import write_bpx, write_cell
+    from ...models.checks import state_of_charge
+    from ..output import check_file
+
+    path = check_file(out, [file])
+    cell = common.open_cell(file, temperature).scaled(common.parse_scales(scale))
+    if soc is not None:
+        cell = replace(cell, initial_soc=state_of_charge(soc))
+    (write_cell if out.lower().endswith(".toml") else write_bpx)(cell, path)
+    limits = f"{cell.voltage_min:g} to {cell.voltage_max:g} V"
+    say(f"{cell.name}: {cell.capacity:.4g} Ah, {limits}, at {cell.temperature:g} K\nWrote {path}")
+
+
+def _convert_log(file: str, out: str, cell: str | None, max_rows: int | None, read: "ReadOptions") -> None:
+    from ...data import Measurement, load_cell, read_log, thin, write_bdf
+    from ..output import check_csv
+
+    path = check_csv(out, [file, cell])
+    if max_rows is not None and max_rows < 10:
+        refuse(f"--max-rows is {max_rows}; give a number of at least 10.")
+    log = read_log(file, read, need_voltage=max_rows is not None, one_c=None if cell is None else load_cell(cell).one_c)
+    say(log.summary())
+    series = thin(log.series, max_rows) if max_rows and isinstance(log.series, Measurement) else log.series
+    write_bdf(series, path)
+    say(f"Wrote {path}, {len(series.time):,} rows")
+
+
+@with_read_options
+def export(
+    protocol: Annotated[str, typer.Argument(metavar="PROTOCOL", help="A design's folder, or a file with a current.")],
+    *,
+    format: Annotated[str, option("--format", "FORMAT", "maccor, arbin, pybamm, or steps for any other cycler.")],
+    out: common.OutFileOption,
+    cell: Annotated[str | None, option("--cell", "CELL", "The cell whose voltage limits go into the file.")] = None,
+    min_voltage: Annotated[
+        float | None, option("--min-voltage", "VOLTS", "Lower limit, in place of the cell's.")
+    ] = None,
+    max_voltage: Annotated[
+        float | None, option("--max-voltage", "VOLTS", "Upper limit, in place of the cell's.")
+    ] = None,
+    read: "ReadOptions",
+) -> None:
+    """Write a protocol as the file that a cycler or PyBaMM loads."""
+    from ...data import load_cell, read_log
+    from ...data.export import export_protocol
+    from ..output import check_file
+
+    source = Path(protocol, "protocol.bdf.csv") if Path(protocol).is_dir() else Path(protocol)
+    path, format, one_c = check_file(out, [source, cell]), format.lower(), None
+    if cell is not None:
+        chosen = load_cell(cell)
+        min_voltage = chosen.voltage_min if min_voltage is None else min_voltage
+        max_voltage = chosen.voltage_max if max_voltage is None else max_voltage
+        one_c = chosen.one_c
+    if (min_voltage is None) != (max_voltage is None):
+        refuse("One voltage limit is missing; give both --min-voltage and --max-voltage, or --cell.")
+    limits = None if min_voltage is None or max_voltage is None else (min_voltage, max_voltage)
+    log = read_log(source, read, need_voltage=False, one_c=one_c)
+    say(log.summary())
+    export_protocol(log.series, format, path, voltage_limits=limits)
+    if format == "arbin":
+        say("Note: An Arbin simulation file holds no voltage limits; set them in the schedule.")
+    elif limits is None:
+        say("Note: The file has no voltage limits; --cell supplies them.")
+    if format in ("maccor", "arbin"):
+        say("Note: This layout is untried in the vendor's software; check the first steps in the cycler's preview.")
+    say(f"Wrote {path}")
+
+
+COMMANDS: list[Callable] = [convert, export]

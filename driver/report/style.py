@@ -52,6 +52,19 @@ def styled(height: float = 3.0, width: float = WIDTH) -> Iterator[Figure]:
         yield Figure(figsize=(width, height), layout="constrained")
 
 
+@contextmanager
+def panels(count: int, height: float = 1.7, *, sharey: bool = False) -> Iterator[tuple[Figure, list[Any]]]:
+    """A styled figure with `count` small axes, four to a row of that `height`."""
+    columns, rows = min(count, 4), -(-count // 4)
+    with styled(height * rows, WIDTH * max(columns, 2) / 4) as figure:
+        grid = list(figure.subplots(rows, columns, sharey=sharey, squeeze=False).flat)
+        for axes in grid[count:]:
+            axes.remove()
+        for axes in grid[:count]:
+            axes.locator_params(axis="x", nbins=3)
+        yield figure, grid[:count]
+
+
 def log_axis(axis: Any) -> None:
     """Make `axes.xaxis` or `axes.yaxis` logarithmic, after plotting. Matplotlib's own labels would need mathtext."""
     axis.axes.set(**{f"{axis.axis_name}scale": "log"})

@@ -1,0 +1,85 @@
+"""Reading a result.json back, so that the next design builds on it."""
+
+import json
+import os
+import tempfile
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..data import Cell, InputError, load_cell, write_bpx
+from ..data.cell_toml import cell_from_toml
+from ..data.text import decode
+from ..models import Prior, checks
+from ..models.cell_model import ARGUMENTS
+from .output import PathLike
+from .results import FORMAT_VERSION
+
+_MOST_BYTES = 200_000_000  # a fit with the largest bootstrap has a tenth of this
+_REMEDY = "give the result.json of a fit or a run, or its folder"
+
+
+def result_path(source: PathLike) -> Path:
+    path = Path(os.path.expanduser(source))
+    return path / "result.json" if os.path.isdir(path) else path
+
+
+def read_result(source: PathLike) -> dict[str, Any]:
+    """The content of a result.json, given by its path or its folder."""
+    path = result_path(source)
+    try:
+        with path.open("rb") as stream:
+            document = json.loads(decode(stream.read(_MOST_BYTES)))
+    except OSError as error:
+        raise InputError(f"Cannot read {path} ({error.strerror}); {_REMEDY}.") from None
+    except (ValueError, RecursionError):
+        raise InputError(f"{path} is not JSON; {_REMEDY}.") from None
+    version = document.get("format_version") if isinstance(document, dict) else None
+    if type(version) is not int or version < 1:
+        raise InputError(f"{path} is no result of celldoe; {_REMEDY}.")
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"{path} has format_version {version}, but this celldoe reads version {FORMAT_VERSION}; upgrade celldoe."
+        )
+    return document
+
+
+def load_prior(source: PathLike, cell: Cell | PathLike | None = None) -> tuple[Cell, Prior]:
+    """What a saved fit or run has learned, for `design(cell, prior=prior)`.
+
+    The cell is the one that the prior's scales multiply, starting where the fitted cell does. If `cell` is given, it
+    must be that one or the fitted one, and changes nothing: the scales are never applied twice.
+    """
+    path, document = result_path(source), read_result(source)
+    if document.get("kind") == "batch":
+        raise InputError(f"{path} sums up several cells; give the folder of one of them.")
+    if not document.get("prior"):
+        raise InputError(f"{path} holds no parameters that were estimated from a measurement; {_REMEDY}.")
+    try:
+        base, stored = cell_from_toml(document["cell"], "cell"), document["prior"]
+        names = checks.names("estimate", stored["names"], ARGUMENTS)
+        prior = Prior(names, np.array(stored["information"], dtype=float), dict(stored["scales"]))
+        base = replace(base, initial_soc=document.get("initial_soc", base.initial_soc))
+        fitted = base.scaled(prior.scales)
+    except (LookupError, TypeError, ValueError, AttributeError):
+        raise InputError(f"The cell or the prior in {path} is damaged; run the fit again.") from None
+    if cell is not None and not _is_either(given := load_cell(cell), base, fitted):
+        raise InputError(
+            f"The cell {given.name!r} is neither the one that {path} started from nor the one that it fitted; "
+            "leave out --cell, since --after brings its own."
+        )
+    return base, prior
+
+
+def _is_either(given: Cell, base: Cell, fitted: Cell) -> bool:
+    given = given.at_temperature(base.temperature)
+
+    def matches(known: Cell) -> bool:
+        return replace(given, name=known.name, initial_soc=known.initial_soc) == known
+
+    if matches(base) or matches(fitted):
+        return True
+    with tempfile.TemporaryDirectory() as scratch:  # BPX restates some values, so compare with the same restatement
+        return matches(load_cell(write_bpx(fitted, Path(scratch, "cell.json"))))

@@ -1,0 +1,202 @@
+"""The report of a design."""
+
+import math
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from ...data import Measurement
+from ...doe import Design
+from ...doe.result import ModelCheck, Robustness
+from ...models.knowledge import is_soc
+from .page import Page, number
+from .parameters import parameter_table
+from .style import BLUE, GREEN, INK, ORANGE, RED, legend_above, styled, time_axis
+from .words import CRITERIA, duration, meaning, solved_by, span, times_longer
+
+
+def design_page(design: Design) -> Page:
+    cell, protocol, soc = design.cell, design.protocol, design.state_of_charge
+    page = Page(
+        f"Designed test for {cell.name}",
+        f"{cell.capacity:.4g} Ah at {cell.temperature - 273.15:.4g} \u00b0C; {solved_by(design)}",
+    )
+    page.headline(
+        (duration(protocol.duration), f"from rest at {protocol.voltage[0]:.3f} V ({100 * soc[0]:.0f} % charged)"),
+        (f"{number(np.abs(protocol.current).max())} A", "largest current"),
+        _least_known(design),
+        _advantage(design),
+    )
+    page.notes(design.notes)
+
+    page.section("The test")
+    page.figure(protocol_figure(design), "Positive current charges. Dashed lines are limits that come into reach.")
+    _limits(page, design)
+    page.paragraph(
+        f"Let the cell rest at {protocol.voltage[0]:.3f} V, run protocol.bdf.csv ('celldoe export' writes it for a "
+        f"cycler), and log the voltage at least every {np.diff(protocol.time).min():g} s."
+    )
+
+    page.section("What it will determine")
+    page.paragraph(
+        f"The intervals that a fit can expect, with {1e3 * design.information.noise:.3g} mV of uncorrelated noise and "
+        "any earlier information, if the model is right and the cell is near these values. A scale is a multiple of "
+        "the value in the cell file."
+    )
+    parameter_table(page, design.parameters, cell, design.nuisance)
+
+    _baselines(page, design)
+    if design.model_check:
+        _model_check(page, design, design.model_check)
+    if design.robustness:
+        _robustness(page, design, design.robustness)
+    _details(page, design)
+    return page
+
+
+def _least_known(design: Design) -> tuple[str, str]:
+    wanted = {name: p for name, p in design.parameters.items() if name not in design.nuisance}
+    if unknown := [name for name, p in wanted.items() if not p.identifiable]:
+        return f"{len(wanted) - len(unknown)} of {len(wanted)}", "parameters will be determined"
+    spread = {name: (p.std or 0) / (1 if is_soc(name) else p.scale) for name, p in wanted.items()}
+    name = max(spread, key=spread.__getitem__)
+    return f"\u00b1 {number(100 * spread[name], 2)} %", f"std of the least known: {meaning(name).lower()}"
+
+
+def _advantage(design: Design) -> tuple[str, str]:
+    best = min(design.baselines, key=lambda baseline: baseline.times_longer)
+    if not math.isfinite(best.times_longer):
+        return number(design.criterion.value), CRITERIA[design.criterion.name]
+    return f"{number(best.times_longer, 2)} times", f"as long for the best usual test: {best.name}"
+
+
+def _limit_lines(axes: Any, limits: Any) -> None:
+    """Only those near the data: a far one would flatten the curve."""
+    low, high = axes.get_ylim()
+    for limit in limits:
+        if low - (high - low) / 2 <= limit <= high + (high - low) / 2:
+            axes.axhline(limit, color=RED, linestyle="--", linewidth=0.9, zorder=1.9)
+
+
+def _current_and_voltage(panels: Any, run: Measurement) -> None:
+    time, label = time_axis(run.time)
+    panels[0].plot(time, -run.current, color=INK, drawstyle="steps-pre", linewidth=1)
+    panels[1].plot(time, run.voltage, color=BLUE)
+    panels[0].set_ylabel("Current / A")
+    panels[1].set_ylabel("Voltage / V")
+    panels[-1].set(xlabel=label, xlim=(0, time[-1] or 1))
+    panels[0].figure.align_ylabels()
+
+
+def measurement_figure(run: Measurement) -> Figure:
+    with styled(4.0) as figure:
+        _current_and_voltage(figure.subplots(2, sharex=True), run)
+    return figure
+
+
+def protocol_figure(design: Design) -> Figure:
+    limits = design.limits
+    with styled(5.0) as figure:
+        panels = figure.subplots(3, sharex=True, height_ratios=(3, 3, 2))
+        _current_and_voltage(panels, design.protocol)
+        panels[2].plot(time_axis(design.protocol.time)[0], 100 * design.state_of_charge, color=GREEN)
+        panels[2].set_ylabel("State of charge / %")
+        ranges = (-np.array(limits.current), limits.voltage, 100 * np.array(limits.soc))
+        for axes, ends in zip(panels, ranges, strict=True):
+            _limit_lines(axes, ends)
+    return figure
+
+
+def _limits(page: Page, design: Design) -> None:
+    current, limits = 0.0 - design.protocol.current[1:], design.limits
+    quantities = [
+        ("Current / A", current, (0.0 - limits.current[1], 0.0 - limits.current[0]), ".4g"),
+        ("Voltage / V", design.protocol.voltage[1:], limits.voltage, ".3f"),
+        ("State of charge / %", 100 * design.state_of_charge, 100 * np.array(limits.soc), ".1f"),
+    ]
+    rows = [
+        [label, *(format(value, form) for value in (low, values.min(), values.max(), high))]
+        for label, values, (low, high), form in quantities
+    ]
+    page.table(["", "Lower limit", "Lowest", "Highest", "Upper limit"], rows)
+
+
+def _baselines(page: Page, design: Design) -> None:
+    page.section("Beside the usual tests")
+    page.paragraph(
+        f"Each has the same length and limits. The criterion is {CRITERIA[design.criterion.name]}, so less is better. "
+        "The time to do as well is that of repeating the test, from the same start, until it equals this design."
+    )
+    length = design.protocol.duration
+    rows: list[list[object]] = [["This design", design.criterion.value, "", duration(length)]]
+    for b in design.baselines:
+        total = duration(b.times_longer * length) if math.isfinite(b.times_longer) else "-"
+        rows.append([b.name.capitalize(), b.criterion, times_longer(b.times_longer), total])
+    page.table(["Test", "Criterion", "To do as well", "Test time"], rows)
+
+
+def _model_check(page: Page, design: Design, check: ModelCheck) -> None:
+    page.section("Check on the full model")
+    text = (
+        f"On the P2D the voltage stays between {check.voltage[1:].min():.3f} and {check.voltage[1:].max():.3f} V. The "
+        f"anode's lowest potential against lithium is {1e3 * check.plating_margin[1:].min():.1f} mV, with a limit of "
+        f"{1e3 * check.min_plating_margin:g} mV; below zero, lithium can plate."
+    )
+    if check.backed_off:
+        text += f" The first design came to {1e3 * check.plating_margin_before:.1f} mV"
+        if check.voltage_excess_before > 0:
+            text += f" and passed a voltage limit by {1e3 * check.voltage_excess_before:.1f} mV"
+        text += ", so it was backed off."
+    page.paragraph(text)
+    time, label = time_axis(design.protocol.time)
+    with styled(3.8) as figure:
+        top, bottom = figure.subplots(2, sharex=True)
+        top.plot(time, design.protocol.voltage, color=BLUE, label="as designed")
+        top.plot(time, check.voltage, color=ORANGE, linewidth=1, label="P2D")
+        top.set_ylabel("Voltage / V")
+        legend_above(top)
+        _limit_lines(top, design.limits.voltage)
+        bottom.plot(time, 1e3 * check.plating_margin, color=ORANGE)
+        bottom.axhline(1e3 * check.min_plating_margin, color=RED, linestyle="--", linewidth=0.9)
+        bottom.set(ylabel="Plating margin / mV", xlabel=label, xlim=(0, time[-1]))
+        figure.align_ylabels()
+    page.figure(figure)
+
+
+def _robustness(page: Page, design: Design, robustness: Robustness) -> None:
+    page.section("If the cell differs from the guess")
+    page.paragraph(
+        f"The design keeps the voltage limits across the cells below. Its expected criterion on them is "
+        f"{number(robustness.expected_criterion)}, against {number(design.criterion.value)} on the guess itself."
+    )
+    stated, rows = robustness.uncertainty, []
+    for name, deviation, bounds in zip(
+        stated.names, np.sqrt(stated.covariance.diagonal()), stated.bounds.T, strict=True
+    ):
+        scale = stated.scales.get(name, 1.0)
+        ends = np.clip(scale * np.exp([-1.96 * deviation, 1.96 * deviation]), *bounds)
+        rows.append([meaning(name), float(scale), f"{number(100 * deviation, 2)} %", span(*ends)])
+    page.table(["Parameter", "Guessed scale", "Deviation", "95 % of the cells"], rows)
+
+
+def _details(page: Page, design: Design) -> None:
+    page.section("The solve")
+    page.paragraph(
+        f"The sensitivity matrix has a condition number of {number(design.information.condition_number)} and a "
+        f"collinearity index of {number(design.information.collinearity_index)} per volt. Each block's criterion is "
+        "for the test up to its end, with the weak prior that the search adds."
+    )
+    rows = [
+        [
+            n,
+            duration(b.end),
+            b.solver.name,
+            b.solver.status,
+            b.solver.iterations,
+            number(b.criterion, 4),
+            number(b.pyomo_doe_criterion, 4),
+        ]
+        for n, b in enumerate(design.blocks, start=1)
+    ]
+    page.table(["Block", "Ends at", "Solver", "Status", "Iterations", "Criterion", "By Pyomo.DoE"], rows, "<<<<")

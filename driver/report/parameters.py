@@ -1,0 +1,79 @@
+"""The parameters with their intervals, as a table and as a figure."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from ...data import Cell
+from ...models import Estimate
+from ...models.knowledge import is_soc
+from ..results import value_of
+from .page import Page, number
+from .style import BLUE, GREY, INK, ORANGE, RED, legend_above, log_axis, styled
+from .words import meaning, physical, span, verdict
+
+
+def parameter_table(page: Page, parameters: Mapping[str, Estimate], cell: Cell, nuisance: Sequence[str] = ()) -> None:
+    rows = [
+        [
+            meaning(name),
+            name,
+            physical(cell, name, p.scale),
+            span(*(None if end is None else value_of(cell, name, end)[0] for end in (p.low, p.high))),
+            f"{number(p.scale, 4)}" + ("" if p.std is None else f" \u00b1 {number(p.std, 2)}"),
+            "nuisance" if name in nuisance else verdict(p),
+        ]
+        for name, p in parameters.items()
+    ]
+    page.table(["Parameter", "Name", "Value", "95 % interval", "Scale \u00b1 std", ""], rows, "<<>>><")
+
+
+def draw_intervals(axes: Any, estimates: Mapping[int, Estimate], logarithmic: bool = True) -> None:
+    """Each estimate in its row. An open end runs, dotted, to the edge."""
+    for row, p in estimates.items():
+        colour = BLUE if verdict(p) == "determined" else RED
+        axes.plot([p.low or p.scale, p.high or p.scale], [row, row], color=colour, linewidth=2.5, alpha=0.55)
+        axes.plot(p.scale, row, "o", color=colour, markersize=5)
+    if logarithmic:
+        log_axis(axes.xaxis)
+    edges = axes.get_xlim()
+    for row, p in estimates.items():
+        for end, edge in zip((p.low, p.high), edges, strict=True):
+            if end is None and not p.at_bound:
+                axes.plot([p.scale, edge], [row, row], ":", color=BLUE if p.identifiable else RED)
+    axes.set_xlim(edges)
+
+
+def scales_figure(parameters: Mapping[str, Estimate], corrected: Mapping[str, Estimate] | None = None) -> Figure | None:
+    """None if there are only states of charge, which are no scales."""
+    names = [name for name in parameters if not is_soc(name) and parameters[name].scale > 0]
+    if not names:
+        return None
+    with styled(0.9 + 0.27 * len(names)) as figure:
+        axes = figure.subplots()
+        axes.axvline(1, color=GREY, linewidth=1)
+        if corrected:
+            places = [corrected[name].scale for name in names]
+            axes.plot(places, range(len(names)), "D", color=ORANGE, markersize=5, label="corrected by the P2D")
+            legend_above(axes)
+        draw_intervals(axes, {row: parameters[name] for row, name in enumerate(names)})
+        axes.set_yticks(range(len(names)), map(meaning, names))
+        axes.set(ylim=(len(names) - 0.5, -0.5), xlabel="Scale: multiple of the cell file's value")
+    return figure
+
+
+def correlation_figure(names: Sequence[str], correlation: Any) -> Figure:
+    size = 1.6 + 0.45 * min(len(names), 14)
+    with styled(size - 0.4, size) as figure:
+        axes = figure.subplots()
+        axes.imshow(correlation, cmap="RdBu_r", vmin=-1, vmax=1)
+        axes.set_xticks(range(len(names)), names, rotation=45, ha="right")
+        axes.set_yticks(range(len(names)), names)
+        axes.grid(False)
+        axes.spines[:].set_visible(False)
+        for row, values in enumerate(correlation if len(names) <= 14 else ()):
+            for column, value in enumerate(values):
+                colour = "white" if abs(value) > 0.6 else INK
+                axes.text(column, row, f"{value:.2f}", ha="center", va="center", color=colour, fontsize=8)
+    return figure

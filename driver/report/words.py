@@ -1,0 +1,90 @@
+"""How results are put into words, in the terminal and in reports alike."""
+
+import math
+from typing import TYPE_CHECKING
+
+from ...data import Cell
+from ..results import value_of
+from .page import number
+
+if TYPE_CHECKING:
+    from ...doe import Design
+    from ...estimation import Fit
+    from ...models import Estimate
+    from ..batch import Batch
+
+CRITERIA = {
+    "A": "the sum of the scales' variances",
+    "D": "the geometric mean of the principal variances",
+    "E": "the variance in the least known direction",
+    "worst": "the largest variance of any scale",
+}
+_MEANINGS = {
+    "bruggeman": "Bruggeman exponent",
+    "t_plus": "Transference number",
+    "D_e": "Electrolyte diffusivity",
+    "D_s_p": "Cathode diffusivity",
+    "D_s_n": "Anode diffusivity",
+    "k_p": "Cathode rate constant",
+    "k_n": "Anode rate constant",
+    "R_series": "Series resistance",
+    "active_p": "Cathode active fraction",
+    "active_n": "Anode active fraction",
+    "soc": "Initial state of charge",
+}
+
+
+def meaning(name: str) -> str:
+    return _MEANINGS.get(name) or f"{_MEANINGS['soc']} of run {name.removeprefix('soc_')}"
+
+
+def millivolts(volts: float) -> str:
+    return "under 0.001 mV" if abs(volts) < 1e-6 else f"{number(1e3 * volts)} mV"
+
+
+def physical(cell: Cell, name: str, scale: float) -> str:
+    value, unit = value_of(cell, name, scale)
+    return f"{number(value, 4)} {unit}".rstrip()
+
+
+def span(low: float | None, high: float | None) -> str:
+    """An interval, with as many digits as it takes to tell its ends apart."""
+    if low is None:
+        return "-" if high is None else f"below {number(high)}"
+    if high is None:
+        return f"above {number(low)}"
+    digits = min(max(2 + math.floor(math.log10(abs(high) / (high - low))), 3), 7) if high > low and high else 3
+    return f"{number(low, digits)} to {number(high, digits)}"
+
+
+def verdict(estimate: "Estimate") -> str:
+    return "on a bound" if estimate.at_bound else "determined" if estimate.identifiable else "not identifiable"
+
+
+def times_longer(times: float) -> str:
+    return f"{number(times, 2)} times as long" if math.isfinite(times) else "never"
+
+
+def duration(seconds: float) -> str:
+    for unit, size in (("years", 365.25 * 86400), ("days", 86400.0), ("h", 3600.0)):
+        if seconds >= 2 * size:
+            return f"{number(seconds / size, 2)} {unit}"
+    return f"{seconds:,.0f} s" if seconds >= 100 else f"{seconds:.3g} s"
+
+
+def solved_by(result: "Design | Fit") -> str:
+    return f"{result.model} model, {result.engine} engine, {result.solver.status}"
+
+
+def batch_table(batch: "Batch") -> tuple[list[str], list[list[str]]]:
+    """Each fit's scales, with a star on those that cannot be trusted."""
+
+    def shown(estimate: "Estimate | None") -> str:
+        return "-" if estimate is None else number(estimate.scale) + ("" if verdict(estimate) == "determined" else "*")
+
+    rows = [
+        [entry.folder, millivolts(entry.fit.rmse), *(shown(entry.fit.parameters.get(name)) for name in batch.names)]
+        for entry in batch.entries
+        if entry.fit
+    ]
+    return ["cell", "residual", *batch.names], rows

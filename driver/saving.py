@@ -1,0 +1,111 @@
+"""Saving and plotting results."""
+
+import tempfile
+from collections.abc import Iterable
+from concurrent.futures import Executor
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from ..data import Measurement, write_bdf, write_bpx, write_cell
+from ..data.files import write_atomically
+from . import results
+from .output import PathLike, check_folder, staged
+from .parallel import worker_was_lost
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from ..doe import Design
+    from ..estimation import Fit
+    from .batch import Batch
+
+DESIGN_FILES = ("protocol.bdf.csv", "result.json", "report.html")
+FIT_FILES = ("cell.toml", "cell.bpx.json", "result.json", "report.html")
+
+
+def batch_files(folders: Iterable[str]) -> list[str]:
+    return ["cells.csv", "result.json", "report.html", *(f"{name}/{file}" for name in folders for file in FIT_FILES)]
+
+
+def save(result: "Design | Fit | Batch", folder: PathLike, *, executor: Executor | None = None) -> list[Path]:
+    """Write the files that the command would, all or none, and return their paths.
+
+    An `executor` draws the reports of a batch side by side.
+    """
+    from ..estimation import Fit
+    from .batch import Batch
+
+    target = check_folder(folder)
+    with staged(target) as scratch:
+        if isinstance(result, Fit):
+            names = list(_write_fit(result, scratch))
+        elif isinstance(result, Batch):
+            names = _write_batch(result, scratch, executor)
+        else:
+            names = list(_write_design(result, scratch))
+    return [target / name for name in names]
+
+
+def plot(result: "Design | Fit | Batch | Measurement") -> "Figure":
+    """The main figure of a result's report, or a measurement's current and voltage. Keep it with `savefig`."""
+    from ..doe import Design
+    from ..estimation import Fit
+    from .batch import Batch
+    from .report import batch, design, fit
+
+    if isinstance(result, Design):
+        return design.protocol_figure(result)
+    if isinstance(result, Fit):
+        return fit.runs_figure([*result.runs, *result.validation])
+    if isinstance(result, Batch):
+        return batch.spread_figure(result)
+    if isinstance(result, Measurement):
+        return design.measurement_figure(result)
+    raise TypeError(f"plot takes a design, a fit, a batch or a measurement, not a {type(result).__name__}.")
+
+
+def _write_design(design: "Design", folder: Path) -> tuple[str, ...]:
+    from ..doe import Design
+    from .report.design import design_page
+
+    if not isinstance(design, Design):
+        raise TypeError(f"save takes a design, a fit or a batch, not a {type(design).__name__}.")
+    write_bdf(design.protocol, folder / "protocol.bdf.csv")
+    results.write_json(results.design_to_json(design), folder / "result.json")
+    design_page(design).write(folder / "report.html")
+    return DESIGN_FILES
+
+
+def _write_fit(fit: "Fit", folder: Path) -> tuple[str, ...]:
+    from .report.fit import fit_page
+
+    write_cell(fit.fitted_cell, folder / "cell.toml")
+    write_bpx(fit.fitted_cell, folder / "cell.bpx.json")
+    results.write_json(results.fit_to_json(fit), folder / "result.json")
+    fit_page(fit).write(folder / "report.html")
+    return FIT_FILES
+
+
+def _fit_contents(fit: "Fit") -> dict[str, bytes]:
+    """For a worker, which may be on another machine."""
+    with tempfile.TemporaryDirectory() as scratch:
+        return {name: Path(scratch, name).read_bytes() for name in _write_fit(fit, Path(scratch))}
+
+
+def _write_batch(batch: "Batch", folder: Path, executor: Executor | None) -> list[str]:
+    from .report.batch import batch_page
+
+    fits = {entry.folder: entry.fit for entry in batch.entries if entry.fit}
+    futures = {name: executor.submit(_fit_contents, fit) for name, fit in fits.items()} if executor else {}
+    # The byte-order mark makes Excel read names in any script correctly.
+    write_atomically(folder / "cells.csv", batch.csv().encode("utf-8-sig", errors="replace"))
+    results.write_json(results.batch_to_json(batch), folder / "result.json")
+    batch_page(batch).write(folder / "report.html")
+    for name, fit in fits.items():
+        future = futures.pop(name, None)
+        if future is None or ((error := future.exception()) and worker_was_lost(error)):
+            _write_fit(fit, folder / name)
+        else:
+            for file, content in future.result().items():
+                write_atomically(folder / name / file, content)
+    return batch_files(fits)
