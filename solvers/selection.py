@@ -2,6 +2,7 @@
 
 import logging
 import re
+import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, redirect_stdout
 from dataclasses import dataclass
@@ -39,6 +40,7 @@ class RecordingSolver:
         self.solves: list[Solve] = []
 
     def solve(self, model: Any, **arguments: Any) -> Any:
+        began = time.perf_counter()
         try:
             results = self._solver.solve(model, **arguments)
         except (ApplicationError, ValueError):  # Pyomo's interfaces raise on a crash or on an unloadable result
@@ -49,8 +51,13 @@ class RecordingSolver:
             details = report.iterations, report.translation_time, report.time
             self.solves.append(Solve(str(report.termination_condition), *details))
         else:
-            counted = re.search(r"Number of Iterations\.*:\s*(\d+)", str(getattr(self._solver, "_log", "")))
-            self.solves.append(Solve(str(report.termination_condition), int(counted[1]) if counted else None))
+            # POUNCE prints a count for each of its attempts.
+            counts = re.findall(r"Number of Iterations\.*:\s*(\d+)", str(getattr(self._solver, "_log", "")))
+            iterations = sum(map(int, counts)) if counts else None
+            # Pyomo times the executable; the rest is writing its input and reading its answer.
+            whole, own = time.perf_counter() - began, getattr(report, "time", None)
+            times = (max(whole - own, 0.0), own) if isinstance(own, float) else (None, whole)
+            self.solves.append(Solve(str(report.termination_condition), iterations, *times))
         return results
 
     @property
@@ -67,9 +74,16 @@ def open_solver(
     """
     is_path = Path(name).name != name
     solver = BundledIpopt(decisions=decisions) if name in (BUNDLED, BundledIpopt.name) else _external(name, is_path)
-    if is_path or name == BUNDLED or "ipopt" in name or name == "pounce":
+    if name == "pounce":
+        solver.options.update(for_pounce(ipopt_options or {}))
+    elif is_path or name == BUNDLED or "ipopt" in name:
         solver.options.update(ipopt_options or {})
     return RecordingSolver(solver)
+
+
+def for_pounce(options: Mapping[str, Any]) -> dict[str, Any]:
+    """POUNCE accepts the pivot tolerance of MUMPS and ignores it, since its linear solver is FERAL."""
+    return {"feral_pivtol" if name == "mumps_pivtol" else name: value for name, value in options.items()}
 
 
 def _external(name: str, is_path: bool) -> Any:
