@@ -1,0 +1,143 @@
+"""Inspecting a problem: sizes, structure, equations and Jacobian, and the files that hold them."""
+
+from collections import Counter
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from ...data import InputError
+from ...models.horizon import without_garbage_collection
+from ...models.knowledge import Progress, silent
+from ...solvers.nlp import Translator
+from ...solvers.selection import for_pounce
+from ..output import PathLike, check_file, staged
+from ..results import header, write_json
+from .equations import Equation, as_latex, as_text, equations
+from .jacobian import Jacobian, analyse
+from .problems import Problem, decisions, tuned_options
+from .structure import Structure, diagnose, family
+
+FILES = ("report.html", "result.json", "sparsity.png", "equations.txt", "equations.tex")
+
+
+@dataclass(frozen=True)
+class Sizes:
+    """Of what a solver sees: fixed and unused variables do not count."""
+
+    variables: int
+    bounded_variables: int
+    equalities: int
+    inequalities: int
+    nonzeros: int
+
+
+@dataclass(frozen=True, eq=False)
+class Inspection:
+    problem: Problem
+    start: str
+    model: Any  # the Pyomo model, at its starting point
+    sizes: Sizes
+    objective: float | None
+    structure: Structure
+    equations: tuple[Equation, ...]
+    jacobian: Jacobian
+
+    @property
+    def variables(self) -> dict[str, int]:
+        """How many there are of each name."""
+        return dict(Counter(map(family, self.jacobian.columns)))
+
+    def equations_text(self) -> str:
+        return as_text(self.equations)
+
+    def equations_latex(self) -> str:
+        return as_latex(self.equations)
+
+    def save(self, folder: PathLike) -> list[Path]:
+        """Write the files of `FILES`, all or none, and return their paths."""
+        from ..report.style import png
+        from .inspection_report import page, pattern_by_name
+
+        picture = pattern_by_name(self.jacobian)
+        with staged(folder) as scratch:
+            page(self, picture).write(scratch / "report.html")
+            write_json(self._summary(), scratch / "result.json")
+            (scratch / "sparsity.png").write_bytes(png(picture))
+            (scratch / "equations.txt").write_text(self.equations_text())
+            (scratch / "equations.tex").write_text(self.equations_latex())
+        return [Path(folder, name).expanduser() for name in FILES]
+
+    def write_nl(self, path: PathLike) -> list[Path]:
+        """An AMPL file at the starting point, with its names in .row and .col, and solver options in .opt."""
+        paths = check_nl(path)
+        options = tuned_options(self.problem, self.start, self.model)
+        with staged(paths[0].parent) as scratch:
+            self.model.write(str(scratch / paths[0].name), "nl", io_options={"symbolic_solver_labels": True})
+            lines = [f"{name} {value}\n" for name, value in for_pounce(options).items()]
+            (scratch / paths[-1].name).write_text("".join(lines))
+        return paths
+
+    def _summary(self) -> dict[str, Any]:
+        figures = ("condition", "equilibrated_condition", "largest_block", "worst_rows")
+        return {
+            **header("inspection"),
+            "name": self.problem.name,
+            "problem": self.problem.kind,
+            "model": self.problem.model,
+            "duration_s": self.problem.duration,
+            "start": self.start,
+            "sizes": self.sizes,
+            "objective": self.objective,
+            "structure": self.structure,
+            "jacobian": {name: getattr(self.jacobian, name) for name in figures},
+            "variables": self.variables,
+            "equations": self.equations,
+        }
+
+
+def check_nl(path: PathLike) -> list[Path]:
+    """The .nl file and its companions, if they can be written."""
+    if Path(path).suffix != ".nl":
+        raise InputError(f"--nl is {str(path)!r}; give a file whose name ends in .nl, as solvers expect.")
+    try:
+        return [check_file(Path(path).with_suffix(suffix)) for suffix in (".nl", ".row", ".col", ".opt")]
+    except InputError as error:
+        raise InputError(str(error).replace("--out", "--nl")) from error
+
+
+def inspect_problem(problem: Problem, start: str = "warm", *, progress: Progress = silent) -> Inspection:
+    """Build `problem` at a `warm` or `cold` start, and examine it there."""
+    progress("Building", None)
+    m = problem.build(start)
+    with without_garbage_collection():
+        progress("Jacobian", None)
+        nlp = Translator().translate(m)
+        jacobian = analyse(m, nlp, decisions(m))
+        examples = _examples(m, jacobian)
+        progress("IDAES's diagnostics", None)
+        structure = diagnose(m, decisions(m), [row for row, _ in examples])
+    equalities = int(np.count_nonzero(nlp.lower == nlp.upper))
+    bounded = int(np.count_nonzero(np.isfinite(nlp.variable_lower) | np.isfinite(nlp.variable_upper)))
+    objective = next(m.component_data_objects(pyo.Objective, active=True), None)
+    return Inspection(
+        problem=problem,
+        start=start.strip().lower(),
+        model=m,
+        sizes=Sizes(len(nlp.variables), bounded, equalities, len(nlp.lower) - equalities, int(jacobian.matrix.nnz)),
+        objective=None if objective is None else float(pyo.value(objective)),
+        structure=structure,
+        equations=equations(m, examples),
+        jacobian=jacobian,
+    )
+
+
+def _examples(m: Any, jacobian: Jacobian) -> list[tuple[Any, int]]:
+    """For each equation its fullest row, which has the source terms that others lack, and its number of rows."""
+    rows: dict[str, list[tuple[bool, int, int, str]]] = {}
+    for place, (name, width) in enumerate(zip(jacobian.rows, np.diff(jacobian.matrix.indptr).tolist(), strict=True)):
+        nominal = not name.startswith("scenario_blocks") or name.startswith("scenario_blocks[0]")
+        rows.setdefault(family(name), []).append((nominal, width, place, name))
+    return [(m.find_component(max(listed)[-1]), len(listed)) for listed in rows.values()]
