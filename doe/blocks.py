@@ -1,6 +1,7 @@
 """Algorithm 1 of Pozzi et al.: the horizon block by block. One block is the whole horizon."""
 
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
@@ -43,7 +44,7 @@ def plan_blocks(problem: Problem, options: DesignOptions, engine: str, progress:
         suffix = f", block {number} of {len(stops)}" if len(stops) > 1 else ""
         landscape = Landscape(problem, plan.held, stop)
         progress(f"Searching{suffix}", 0.0)
-        free = search(landscape, rng, lambda done, suffix=suffix: progress(f"Searching{suffix}", done))
+        free = search(landscape, rng, partial(progress, f"Searching{suffix}"))
         verdict = polish(landscape, free)
         if options.robust:
             progress(f"Allowing for other cells{suffix}", None)

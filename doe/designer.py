@@ -1,5 +1,6 @@
 """Designing a test."""
 
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -83,14 +84,17 @@ def _worst_std(problem: Problem, plan: Plan) -> float:
     return float(np.sqrt(variances(problem.information(response))[: problem.criterion.wanted].max()))
 
 
+def _trying(progress: Progress, duration: float, stage: str, done: float | None) -> None:
+    progress(f"{duration:g} s: {stage}", done)
+
+
 def _shortest(longest: Problem, options: DesignOptions, target: float, progress: Progress) -> tuple[Problem, Plan]:
     """Bracket the shortest duration, on the rule of thumb that the deviation falls in proportion to it."""
     fewest, most = options.blocks * options.steps_per_hold, int(longest.holds.sum())
     too_short, enough, count = fewest - 1, None, int(np.clip(100, fewest, most))
     for trial in range(1, 4 * _TRIALS):
         problem = options.problem(longest.model.cell, longest.model.name, count)
-        label = f"{count * options.step:g} s"
-        plan = plan_blocks(problem, options, "reduced", lambda stage, done, at=label: progress(f"{at}: {stage}", done))
+        plan = plan_blocks(problem, options, "reduced", partial(_trying, progress, count * options.step))
         reached = _worst_std(problem, plan)
         if reached <= target:
             enough, most = (problem, plan), count

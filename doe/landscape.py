@@ -114,9 +114,10 @@ class Landscape:
     def settle(self, start: Array, evaluations: int, bounds: Array | None = None) -> Array:
         """A local optimum that keeps the limits."""
         free, self.stiffness = start, max(self.stiffness / 100, 3.0)
+        tolerance = 1e-8 * len(self.scenarios) ** 3  # many scenarios are costly, and only a sample of the cells anyway
         for _ in range(10):
             before = self.excess
-            _, free = self.descend(free, evaluations, 1e-8, bounds)
+            _, free = self.descend(free, evaluations, min(tolerance, 1e-5), bounds)
             self(free)
             for scenario, pressure in zip(self.scenarios, self._pressures, strict=True):
                 scenario.multipliers = pressure

@@ -145,6 +145,10 @@ class DesignOptions:
                 f"The cell rests at {rest[0]:.4f} V, outside the limits of {low:g} to {high:g} V, so no test can "
                 "return there; choose another --soc."
             )
-        emptiest = np.minimum(self.min_stoichiometry, rest[1:3] / 2 if self.min_stoichiometry <= 0.001 else 1)
-        fullest = np.maximum(self.max_stoichiometry, (rest[1:3] + 1) / 2 if self.max_stoichiometry >= 0.999 else 0)
+        emptiest, fullest = np.full(2, self.min_stoichiometry), np.full(2, self.max_stoichiometry)
+        # The defaults give way to a cell whose own window reaches further.
+        if self.min_stoichiometry == DesignOptions.min_stoichiometry:
+            emptiest = np.minimum(emptiest, rest[1:3] / 2)
+        if self.max_stoichiometry == DesignOptions.max_stoichiometry:
+            fullest = np.maximum(fullest, (rest[1:3] + 1) / 2)
         return np.r_[low, emptiest, -np.inf, _SALT_FLOOR], np.r_[high, fullest, np.inf, np.inf]

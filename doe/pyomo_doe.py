@@ -1,5 +1,6 @@
 """Finishing one block with Pyomo.DoE's `run_doe()`."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,16 +11,17 @@ from pyomo.contrib.doe import DesignOfExperiments
 
 from ..data import Protocol
 from ..data.series import Array
-from ..models.cell_model import CellModel
+from ..models.cell_model import CellModel, OutOfRangeError
 from ..models.horizon import Built, label, whole_horizon, without_derivatives, without_garbage_collection
 from ..solvers import WARM_IPOPT_OPTIONS, SolveError
 from ..solvers.selection import RecordingSolver, Solve, open_solver
+from ..solvers.stepper import Start
 from .landscape import MARGIN, SOFTNESS, Landscape
 from .polish import Verdict
 
 OBJECTIVES = {"A": "trace", "D": "determinant"}
-_MESH_AGREEMENT = 0.008  # of the criterion; forward differences add up to 0.5 % to that
-_MESH_VOLTAGE = 0.002  # V
+_DIFFERENCE = 1e-3  # the paper's; a much smaller one magnifies rounding error past IPOPT's tolerance
+_AGREEMENT = 0.011  # of the criterion at the start; it drifts a little as IPOPT moves
 
 
 @dataclass(frozen=True)
@@ -29,43 +31,58 @@ class Outcome:
     solves: list[Solve]
 
 
-def coarsest_mesh(landscape: Landscape, verdict: Verdict) -> CellModel:
-    """The smallest model that sees this design as the full one does. Pyomo.DoE holds eight copies of it."""
-    problem, protocol = landscape.problem, landscape.protocol(verdict.free)
-    full, mesh = problem.model, problem.model.mesh
-    reference = full.respond(protocol, problem.values, problem.names)
-    size = problem.criterion(problem.information(reference) + landscape.prior - problem.prior)
-    for fewer_x, fewer_r, radau in [(1, 2, 2), (0, 2, 2), (0, 0, 2), (1, 2, 3), (0, 1, 3)]:
-        model = full.on_mesh(
-            electrode=max(mesh.electrode * (4 - fewer_x) // 4, 2),
-            separator=max(mesh.separator - fewer_x, 2),
-            particle=max(mesh.particle - fewer_r, 2),
-            radau=min(mesh.radau, radau),
-        )
-        response = model.respond(protocol, problem.values, problem.names)
-        if response.failure is None and np.abs(response.voltage - reference.voltage).max() < _MESH_VOLTAGE:
-            coarse_size = problem.criterion(problem.information(response) + landscape.prior - problem.prior)
-            if abs(coarse_size / size - 1) < _MESH_AGREEMENT:
-                return model
-    return full
-
-
-def pose(landscape: Landscape, verdict: Verdict, model: CellModel, solver: RecordingSolver) -> DesignOfExperiments:
-    """Pyomo.DoE's problem for the landscape's block, with every scenario solved and the limits in place."""
+def _block(landscape: Landscape, free: Array, model: CellModel) -> tuple[Protocol, Start | None, Array]:
+    """The block's own protocol, the state that it starts from, and all information from before it."""
     problem, start, prior = landscape.problem, None, landscape.prior
     if len(landscape.before):
         earlier = problem.protocol(landscape.before)
         start = model.state_after(earlier, problem.values)
-        prior = (
-            prior - problem.prior + problem.information(problem.model.respond(earlier, problem.values, problem.names))
+        gathered = problem.information(problem.model.respond(earlier, problem.values, problem.names))
+        prior = prior - problem.prior + gathered
+    return Protocol.from_steps(model.cell.one_c * np.repeat(free, landscape.holds), problem.step), start, prior
+
+
+def _cheapest_setting(landscape: Landscape, verdict: Verdict) -> tuple[CellModel, float]:
+    """The smallest mesh and the largest difference step with which Pyomo.DoE sees this design as the stepper does."""
+    problem, full = landscape.problem, landscape.problem.model
+
+    def size_seen(model: CellModel, difference: float) -> float:
+        protocol, start, prior = _block(landscape, verdict.free, model)
+        steps = {name: difference * problem.values.get(name, 1.0) for name in problem.names}
+        moved = [{**problem.values, name: problem.values.get(name, 1.0) + step} for name, step in steps.items()]
+        nominal, *others = (model.respond(protocol, v, start=start).whole().voltage for v in (problem.values, *moved))
+        slopes = (np.array(others) - nominal)[:, 1:] / np.array(list(steps.values()))[:, None] / problem.noise
+        return problem.criterion(prior + slopes @ slopes.T)
+
+    coarser = [
+        full.on_mesh(
+            electrode=max(full.mesh.electrode * (4 - fewer_x) // 4, 2),
+            separator=max(full.mesh.separator - fewer_x, 2),
+            particle=max(full.mesh.particle - fewer_r, 2),
+            radau=min(full.mesh.radau, radau),
         )
-    protocol = Protocol.from_steps(model.cell.one_c * np.repeat(verdict.free, landscape.holds), problem.step)
+        for fewer_x, fewer_r, radau in [(1, 2, 2), (0, 2, 2), (0, 0, 2), (1, 2, 3), (0, 1, 3)]
+    ]
+    for model in (*coarser, full):
+        with suppress(OutOfRangeError):
+            if abs(size_seen(model, _DIFFERENCE) / verdict.size - 1) < _AGREEMENT:
+                return model, _DIFFERENCE
+    return full, _DIFFERENCE / 5
+
+
+def pose(
+    landscape: Landscape, verdict: Verdict, model: CellModel, solver: RecordingSolver, difference: float = _DIFFERENCE
+) -> DesignOfExperiments:
+    """Pyomo.DoE's problem for the landscape's block, with every scenario solved and the limits in place."""
+    problem = landscape.problem
+    protocol, start, prior = _block(landscape, verdict.free, model)
     response = model.respond(protocol, problem.values, problem.names, start=start).whole()
     m = whole_horizon(model, protocol, problem.values, start=start, hold_rows=np.cumsum(landscape.holds).tolist())
     sensitivities = response.sensitivities[1:]
     doe = DesignOfExperiments(
         Built(label(without_derivatives(m), problem.names, problem.noise)),
         fd_formula="forward",
+        step=difference,
         objective_option=OBJECTIVES[problem.criterion.name],
         prior_FIM=_symmetric(prior),
         jac_initial=sensitivities,
@@ -122,7 +139,8 @@ def run_block(landscape: Landscape, verdict: Verdict, solver_name: str) -> Outco
     cause = None
     try:
         with without_garbage_collection():
-            doe = pose(landscape, verdict, coarsest_mesh(landscape, verdict), solver)
+            model, difference = _cheapest_setting(landscape, verdict)
+            doe = pose(landscape, verdict, model, solver, difference)
             if solver.failure is None:
                 doe.run_doe()
     except (RuntimeError, ValueError, ApplicationError) as error:

@@ -9,6 +9,7 @@ from scipy.stats import norm, qmc
 from ..data import default_bounds
 from ..data.series import Array
 from ..models.cell_model import SOC
+from ..solvers import SolveError
 from .landscape import SOFTNESS, Landscape
 from .polish import Verdict, polish, slack
 from .problem import Problem
@@ -19,7 +20,7 @@ _DEVIATIONS = {"bruggeman": 0.1, "t_plus": 0.2, "R_series": 0.3, "active_p": 0.0
 _RATE_DEVIATION = 0.35
 REACH = 4.0  # deviations out to which the limits hold, in the worst direction: one cell in 30,000 lies beyond
 _PAIRS = 6  # opposite cells that stand for the expectation
-_CUTS = 6
+_CUTS = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,9 +71,12 @@ def make_robust(landscape: Landscape, verdict: Verdict, uncertainty: Uncertainty
         if cut and not breaking:
             return verdict
         for point in breaking:
-            landscape.add(uncertainty.at(point) | soc, 0.0)
+            # A little beyond, since the worst direction turns as the design changes.
+            landscape.add(uncertainty.at(1.03 * point) | soc, 0.0)
         verdict = polish(landscape, verdict.free)
-    return verdict
+    raise SolveError(
+        "No design was found that keeps the limits on all likely cells; lower --uncertainty or --max-c-rate."
+    )
 
 
 def _worst_cells(landscape: Landscape, free: Array, uncertainty: Uncertainty) -> list[Array]:

@@ -17,7 +17,7 @@ from .noise import Noise, estimate_noise
 from .runs import soc_deviation
 
 _ON_BOUND = 1e-3  # in the solver's coordinates
-_MEMBER = 0.2  # the least part in a poorly known direction for which a parameter is named
+_MEMBER = 0.1  # the least part in a cancellation for which a parameter is named
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,8 @@ class Linearisation:
 
     def covariance(self, subset: list[int] | None = None) -> Array:
         """With infinite variance, and NaN beside it, for a parameter about which there is nothing to learn."""
-        chosen = np.ix_(*[np.arange(len(self.point)) if subset is None else subset] * 2)
+        places = subset or list(range(len(self.point)))
+        chosen = np.ix_(places, places)
         inverse, unknown = invert_information(self.curvature[chosen])
         unknown |= self.spare_rows < 1 and self.noise.estimated
         covariance = inverse @ self.scatter[chosen] @ inverse
@@ -90,7 +91,10 @@ class Linearisation:
         scatter = np.einsum("id,ij,jd->d", directions, self.scatter * np.outer(units, units), directions)
         with np.errstate(all="ignore"):
             weak = (strengths < 1e-12 * strengths[-1]) | ~(np.sqrt(np.abs(scatter)) / strengths < np.log(2) / 2)
-        groups = [tuple(np.array(names)[np.abs(direction) > _MEMBER].tolist()) for direction in directions.T[weak]]
+        # Along a weak direction the members' effects on the voltage cancel.
+        effects = np.abs(directions.T[weak]) * np.sqrt(curvature.diagonal())
+        unknown = np.array([not estimate.identifiable for estimate in self.estimates().values()])
+        groups = [tuple(np.array(names)[unknown & (effect > _MEMBER * effect.max())].tolist()) for effect in effects]
         confounded = tuple(dict.fromkeys(group for group in groups if len(group) > 1))
         return Identifiability(tuple(ranking), confounded, self._largest_subset())
 

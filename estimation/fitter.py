@@ -43,7 +43,7 @@ def fit(
     An `executor` runs the starts, profiles and bootstrap repeats side by side; the result is the same without.
     """
     chosen, cell = FitOptions(**options), load_cell(cell)
-    measurements = list(measurements) if isinstance(measurements, list | tuple) else [measurements]
+    measurements = list(measurements) if isinstance(measurements, Sequence) else [measurements]
     problem, guess = chosen.problem(measurements, cell, model)
     unseen = [prepare(run, cell, None, chosen.noise, chosen.max_rows) for run in chosen.validate]
     engine, reason = _engine(problem, chosen)

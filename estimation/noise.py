@@ -96,7 +96,7 @@ def estimate_noise(
     return white if given is None or refuted else Noise(given, estimated=False)
 
 
-def _bands(diagonal: Array, below: Array) -> Array:
+def _bands(diagonal: Array, below: NDArray) -> Array:
     """LAPACK's lower band storage, from each row's entry left of the diagonal."""
     return np.array([diagonal, np.roll(below, -1)], order="F")
 
@@ -117,7 +117,7 @@ def _correlated(residuals: Array, basis: Array, linked: NDArray[np.bool_]) -> No
             check_finite=False,
         )
         whitened = dtbtrs(factor, columns - link[:, None] * earlier, uplo="L")[0]
-        pivots = np.abs(np.linalg.qr(whitened, mode="r").diagonal()) + 1e-300
+        pivots = np.abs(np.diagonal(np.asarray(np.linalg.qr(whitened, mode="r")))) + 1e-300
         variance = pivots[-1] ** 2 / spare
         deviance = spare * np.log(variance) + 2 * np.log(factor[0]).sum() + 2 * np.log(pivots[:-1]).sum()
         return float(deviance), Noise(float(np.sqrt(variance)), float(persistence), float(share))

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from numbers import Real
 
 import numpy as np
 
@@ -92,7 +91,7 @@ class FitOptions:
     def _runs(self, measurements: Sequence[Measurement], cell: Cell) -> tuple[Run, ...]:
         if not measurements or not all(isinstance(run, Measurement) for run in (*measurements, *self.validate)):
             raise InputError("A fit needs one or more measurements with a voltage; read files with read_measurement.")
-        socs = [self.soc] if self.soc is None or isinstance(self.soc, Real) else list(self.soc)  # type: ignore[arg-type]
+        socs = np.ravel(np.array(self.soc, dtype=object)).tolist()
         socs = socs * len(measurements) if len(socs) == 1 else socs
         histories = [None] * len(measurements) if self.histories is None else self.histories
         for what, given in (("--soc", socs), ("histories", histories)):

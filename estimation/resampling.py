@@ -73,6 +73,7 @@ def _profile(
     problem: LeastSquares, best: Array, cost: float, quantile: float, task: tuple[int, float, float]
 ) -> Profile:
     index, inflation, deviation = task
+    tolerance = min(0.003 * inflation / max(cost, 1e-300), 1e-4)  # 0.003 in chi-square
     centre, limits = problem.to_free(best), problem.to_free(problem.bounds)[:, index]
     curve, ends = [(float(best[index]), 0.0)], list[float | None]()
     for sign, limit in zip((-1, 1), limits, strict=True):
@@ -84,7 +85,7 @@ def _profile(
                 break
             trial = free + stride * drift
             trial[index] = free[index] + sign * stride
-            solution = problem.solve(problem.from_free(trial), 1e-7, held=index)
+            solution = problem.solve(problem.from_free(trial), tolerance, held=index)
             if not solution.converged:
                 stride, drift = stride / 3, 0 * drift
                 continue

@@ -156,7 +156,7 @@ class CellModel:
             sensitivities=run.sensitivities[samples],
             timeline=elements,
             trajectory=run,
-            failure=run.stop and self._explain(run.stop, protocol.time[0] + elements.ends[run.stop.element]),
+            failure=self._explain(run.stop, protocol.time[0] + elements.ends[run.stop.element]) if run.stop else None,
         )
 
     def nearest_bounds(

@@ -92,7 +92,8 @@ class Stack:
         self.thickness = thickness
         self.grid = {layer: self._grid(counts[layer]) for layer in LAYERS}
         self.nodes: dict[str, range] = {}
-        first, edge, positions = 0, 0.0, {}
+        positions: dict[int, float] = {}
+        first, edge = 0, 0.0
         for layer, grid in self.grid.items():
             self.nodes[layer] = range(first, first + counts[layer])
             positions.update(zip(self.nodes[layer], edge + thickness[layer] * grid.points, strict=True))

@@ -12,6 +12,7 @@ from pyomo.dae import DerivativeVar
 
 from ..data import InputError, Measurement, Protocol
 from ..data.series import Array
+from ..solvers.dae import Key
 from ..solvers.stepper import Start
 from .cell_model import ARGUMENTS, SOC, CellModel, Response
 
@@ -93,7 +94,7 @@ def _initialise(m: Any, model: CellModel, protocol: Protocol, response: Response
         for index, variable in m.component(name).items():
             time, *rest = index if isinstance(index, tuple) else (index,)
             if not variable.fixed:
-                variable.set_value(table[row_of[time]][column_of[name, tuple(rest)]], skip_validation=True)
+                variable.set_value(table[row_of[time]][column_of[Key(name, tuple(rest))]], skip_validation=True)
 
 
 def _carry_state(m: Any, model: CellModel, start: Start) -> None:

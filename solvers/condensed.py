@@ -68,7 +68,7 @@ def _numeric(function: ca.Function) -> Callable[..., list[Any]]:
         for attach, arrays in ((buffer.set_arg, arguments), (buffer.set_res, results)):
             for position, array in enumerate(arrays):
                 if array.size:
-                    attach(position, memoryview(array))
+                    attach(position, array.data)
         trigger()
         return [
             values if pattern is None else sparse.csc_array((values, *pattern), shape=shape.shape)
@@ -94,7 +94,8 @@ class Condensed:
             _, rows, columns, *_ = pattern.btf()
             # Upper triangular by blocks, so that partial pivoting stays within each block.
             self._rows, self._states = equalities[rows[::-1]], states[columns[::-1]]
-        self._x, self._lu = nlp.start.copy(), None
+        self._x = nlp.start.copy()
+        self._lu: Any = None
         self._anchor: tuple[Array, Array, Any] | None = None  # a solved point, dx/d(decisions) and the Jacobian there
         self._lower = np.r_[nlp.variable_lower, nlp.lower[self._inequalities]]
         self._upper = np.r_[nlp.variable_upper, nlp.upper[self._inequalities]]

@@ -76,7 +76,7 @@ def compile_dae(model: Any, time_sets: Sequence[Any], held_input: Any, parameter
     unknowns = [v for var in components for v in at_end(var) or [] if id(v) not in known and not v.fixed]
     keys = [Key(v.parent_component().local_name, _as_tuple(v.index())[1:]) for v in (*states, *unknowns)]
 
-    pointwise, initial = [], []
+    pointwise, initial = list[Any](), list[Any]()
     for constraint in model.component_objects(Constraint, active=True):
         if not constraint.local_name.endswith("_disc_eq"):
             rows = at_end(constraint)

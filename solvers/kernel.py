@@ -2,12 +2,13 @@
 
 from collections.abc import Callable, Sequence
 from functools import lru_cache
+from typing import Any
 
 import casadi as ca
 import numpy as np
 from numpy.typing import NDArray
 
-Array = NDArray[np.float64]
+Array = NDArray[Any]
 
 
 class Kernel:
@@ -53,7 +54,7 @@ class Kernel:
         for attach, arrays in ((buffer.set_arg, inputs), (buffer.set_res, outputs)):
             for position, array in enumerate(arrays):
                 if array.size:
-                    attach(position, memoryview(array.reshape(-1)))
+                    attach(position, array.reshape(-1).data)
 
         # CasADi holds raw pointers only, so the call keeps the arrays and the buffer alive.
         def evaluate(_alive: object = (buffer, inputs, outputs)) -> None:

@@ -111,7 +111,7 @@ class Stepper:
             ends, held = solved.stages[:, -1], inputs[part][: len(solved.stages), None]
             observed, bounded = self._observe(ends, held, parameters)
             margins = self._margins(bounded)
-            valid = (margins > 0).all(axis=(1, 2)) & np.isfinite(observed).all(axis=1)
+            valid = np.asarray((margins > 0).all(axis=(1, 2)) & np.isfinite(observed).all(axis=1))
             count = len(valid) if valid.all() else int(valid.argmin())
             outputs.append(observed[:count])
             sensitivities.append(self._chain(ends[:count], held[:count], parameters, chosen, solved[1][:count]))

@@ -14,3 +14,29 @@ def outside():
     if not folder.is_dir():
         pytest.skip("the third-party files in ../shared/outside are absent")
     return folder
+
+
+@pytest.fixture(scope="session")
+def nmc(outside):
+    from celldoe.data import load_cell
+
+    return load_cell(outside / "bpx" / "nmc_pouch_cell_BPX.json")
+
+
+@pytest.fixture(scope="session")
+def lfp(outside):
+    from celldoe.data import load_cell
+
+    return load_cell(outside / "bpx" / "lfp_18650_cell_BPX.json")
+
+
+def pytest_addoption(parser):
+    parser.addoption("--fail-on-skip", action="store_true", help="count a skipped test as a failure")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(item):
+    report = yield
+    if report.skipped and item.config.getoption("--fail-on-skip"):
+        report.outcome, report.longrepr = "failed", f"skipped: {report.longrepr[-1]}"
+    return report

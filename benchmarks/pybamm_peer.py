@@ -1,0 +1,160 @@
+"""The same work done with PyBaMM, SciPy and PyBOP. Cells come as BPX files, so nothing here imports celldoe."""
+
+import os
+import warnings
+
+import numpy as np
+
+os.environ.setdefault("PYBAMM_DISABLE_TELEMETRY", "true")
+import pybamm
+
+warnings.filterwarnings("ignore", module="bpx|pybamm")
+RAMP = 1e-6  # s: PyBaMM interpolates the current, so a step is two close points
+SCALED = {
+    "bruggeman": [
+        f"{layer} Bruggeman coefficient (electrolyte)"
+        for layer in ("Positive electrode", "Separator", "Negative electrode")
+    ],
+    "t_plus": ["Cation transference number"],
+    "D_e": ["Electrolyte diffusivity [m2.s-1]"],
+    "D_s_p": ["Positive particle diffusivity [m2.s-1]"],
+    "D_s_n": ["Negative particle diffusivity [m2.s-1]"],
+    "k_p": ["Positive electrode exchange-current density [A.m-2]"],
+    "k_n": ["Negative electrode exchange-current density [A.m-2]"],
+}
+
+
+def parameter_values(bpx_file, stoichiometries):
+    """From rest at these (negative, positive) stoichiometries, without voltage cut-offs."""
+    values = pybamm.ParameterValues.create_from_bpx(str(bpx_file))
+    for side, theta in zip(("negative", "positive"), stoichiometries, strict=True):
+        most = values[f"Maximum concentration in {side} electrode [mol.m-3]"]
+        values[f"Initial concentration in {side} electrode [mol.m-3]"] = theta * most
+    values.update({"Lower voltage cut-off [V]": 0.5, "Upper voltage cut-off [V]": 6.0})
+    return values
+
+
+def apply_current(values, time, current, held):
+    """Returns the times at which the solver must restart. A current that is not `held` is interpolated."""
+    knots, levels = time, current
+    if held:
+        ends = np.flatnonzero(np.diff(current[1:], append=np.inf)) + 1
+        begins = np.r_[0.0, time[ends[:-1]] + RAMP]
+        knots, levels = np.column_stack([begins, time[ends]]).ravel(), np.repeat(current[ends], 2)
+    values["Current function [A]"] = pybamm.Interpolant(knots, levels, pybamm.t)
+    return knots
+
+
+def dfn(bpx_file, stoichiometries, time, current, points=(20, 10, 34), tolerance=1e-5, chebyshev=True, stepped=True):
+    """A built DFN, as a call that gives the voltage at time[1:]. Particles are Chebyshev volumes, or polynomials.
+
+    It is `stepped` from Python with the current as an input, or solved in one call with restarts.
+    """
+    model, values = pybamm.lithium_ion.DFN(), parameter_values(bpx_file, stoichiometries)
+    restarts = apply_current(values, time, current, held=True)
+    if stepped:
+        values["Current function [A]"] = pybamm.InputParameter("current")
+    meshes, methods = dict(model.default_submesh_types), dict(model.default_spatial_methods)
+    for domain in ("negative electrode", "separator", "positive electrode"):
+        meshes[domain] = pybamm.MeshGenerator(pybamm.Chebyshev1DSubMesh)
+    for domain in ("negative particle", "positive particle") if chebyshev else ():
+        methods[domain] = pybamm.FiniteVolume()
+        meshes[domain] = pybamm.MeshGenerator(pybamm.Chebyshev1DSubMesh)
+    electrode, separator, particle = points
+    simulation = pybamm.Simulation(
+        model,
+        parameter_values=values,
+        submesh_types=meshes,
+        spatial_methods=methods,
+        var_pts={"x_n": electrode, "x_s": separator, "x_p": electrode, "r_n": particle, "r_p": particle},
+        solver=pybamm.IDAKLUSolver(rtol=tolerance, atol=tolerance, output_variables=["Voltage [V]"]),
+    )
+    simulation.build()
+
+    def solve():
+        solution = simulation.solve(restarts, t_interp=time[1:])
+        # A restart is stored twice; the first entry is the one with the current still on.
+        return solution["Voltage [V]"].entries[np.searchsorted(solution.t, time[1:] - 1e-9)]
+
+    def step():
+        voltages, solution, first = [], None, 0
+        for last in np.flatnonzero(np.diff(current[1:], append=np.inf)) + 1:
+            offsets = time[first : last + 1] - time[first]
+            solution = simulation.solver.step(
+                solution,
+                simulation.built_model,
+                offsets[-1],
+                inputs={"current": current[last]},
+                t_interp=offsets,
+                save=False,
+            )
+            voltages.append(solution["Voltage [V]"].entries[-(last - first) :])
+            first = last
+        return np.concatenate(voltages)
+
+    return step if stepped else solve
+
+
+def scaled_values(bpx_file, stoichiometries):
+    values = parameter_values(bpx_file, stoichiometries)
+    for name, keys in SCALED.items():
+        for key in keys:
+            own, scale = values[key], pybamm.InputParameter(name)
+            values[key] = (lambda *x, own=own, scale=scale: scale * own(*x)) if callable(own) else scale * own
+    return values
+
+
+def least_squares_fit(bpx_file, stoichiometries, time, current, voltage, guess, bounds, held):
+    """A built SPMe, as a call that fits the logarithms of the scales and gives the RMS error."""
+    from scipy.optimize import least_squares
+
+    values = scaled_values(bpx_file, stoichiometries)
+    knots = apply_current(values, time, current, held)
+    solver = pybamm.IDAKLUSolver(rtol=1e-6, atol=1e-6, output_variables=["Voltage [V]"])
+    simulation = pybamm.Simulation(pybamm.lithium_ion.SPMe(), parameter_values=values, solver=solver)
+    simulation.build()
+
+    def residuals(logarithms):
+        try:
+            solution = simulation.solve(
+                knots, t_interp=time[1:], inputs=dict(zip(SCALED, np.exp(logarithms), strict=True))
+            )
+        except pybamm.SolverError:
+            return np.ones(len(time) - 1)
+        reached = np.minimum(np.searchsorted(solution.t, time[1:] - 1e-9), len(solution.t) - 1)
+        return np.nan_to_num(solution["Voltage [V]"].entries[reached] - voltage[1:], nan=1.0)
+
+    def fit():
+        # Shifted away from zero, since SciPy's first trust radius and its difference steps are relative.
+        answer = least_squares(
+            lambda x: residuals(x - 1), np.log(guess) + 1, bounds=np.log(bounds) + 1, diff_step=1e-3, ftol=1e-4
+        )
+        return float(np.sqrt(np.mean(answer.fun**2)))
+
+    return fit
+
+
+def pybop_fit(bpx_file, stoichiometries, time, current, voltage, guess, bounds):
+    """The same with PyBOP, which takes the current from its data set."""
+    import pybop
+
+    values = scaled_values(bpx_file, stoichiometries)
+    unknowns = {
+        name: pybop.Parameter(initial_value=start, bounds=[low, high], transformation=pybop.LogTransformation())
+        for name, start, low, high in zip(SCALED, guess, *bounds, strict=True)
+    }
+    values.update(unknowns)
+    # A row just after each step keeps the current held; its voltage is unknown, so it gets no weight.
+    steps = np.flatnonzero(np.diff(current))
+    rows = np.insert(np.arange(len(time)), steps + 1, steps + 1)
+    times = np.insert(time, steps + 1, time[steps] + 1e-3)
+    weights = np.insert(np.r_[0.0, np.ones(len(time) - 1)], steps + 1, 0.0)
+    data = pybop.Dataset({"Time [s]": times, "Current [A]": current[rows], "Voltage [V]": voltage[rows]})
+    simulator = pybop.pybamm.Simulator(pybamm.lithium_ion.SPMe(), parameter_values=values, protocol=data)
+    problem = pybop.Problem(simulator, pybop.RootMeanSquaredError(data, weighting=weights / weights.mean()))
+
+    def fit():
+        options = pybop.SciPyMinimizeOptions(method="L-BFGS-B", jac=True, maxiter=300)
+        return float(pybop.SciPyMinimize(problem, options=options).run().best_cost)
+
+    return fit
