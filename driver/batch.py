@@ -124,7 +124,8 @@ def fit_each(
             continue
         assert isinstance(log.series, Measurement)
         entries[index] = replace(entry, summary=log.summary())
-        task = partial(fit, log.series, cell, model, **options | {"soc": socs[index]})
+        options["soc"] = socs[index]
+        task = partial(fit, log.series, cell, model, **options)
         if executor:
             pending[executor.submit(task)] = index
         else:
@@ -151,7 +152,7 @@ def _checked_socs(count: int, cell: Cell, model: str, options: FitOptions) -> li
 
         open_solver(options.solver)
     given: Any = options.soc
-    socs = [given] if given is None or isinstance(given, Real) else list(given)
+    socs: list[Any] = [given] if given is None or isinstance(given, Real) else list(given)
     if len(socs) not in (1, count):
         raise InputError(f"There are {count} files but {len(socs)} of --soc; give one for all, or one for each.")
     return [None if soc is None else checks.state_of_charge(soc) for soc in socs] * (count // len(socs))

@@ -3,7 +3,9 @@
 import multiprocessing
 import os
 import signal
+import sys
 import threading
+import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
@@ -15,6 +17,7 @@ from ..solvers import SolveError
 _BLAS_THREADS = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS")
 _MOST_JOBS = 1024
 _CONNECT_SECONDS = 5
+_GRACE_SECONDS = 2  # for a worker to stop by itself; compiled code may not notice the request
 _STARTING = threading.Lock()  # starting a worker changes this process's environment for a moment
 
 
@@ -92,6 +95,11 @@ class _Processes(Executor):
             self._closed = True
             workers = list(self._workers.values())
         for process, _ in workers:
+            process.terminate()
+        deadline = time.monotonic() + _GRACE_SECONDS
+        while time.monotonic() < deadline and any(process.is_alive() for process, _ in workers):
+            time.sleep(0.01)
+        for process, _ in workers:
             process.kill()
         self._threads.shutdown()
         for process, connection in workers:
@@ -105,8 +113,9 @@ class _Processes(Executor):
                 connection.send(task)
                 succeeded, outcome = connection.recv()
             except (EOFError, OSError):
-                process.kill()
-                process.join()
+                if not self._closed:  # otherwise it is being stopped in good order
+                    process.kill()
+                    process.join()
                 continue
             if succeeded:
                 return outcome
@@ -149,6 +158,8 @@ def _start_worker() -> tuple[Any, Any]:
 
 def _serve(connection: Any) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    # An orderly exit frees the semaphores that libraries make on import, which Python would report as leaked.
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit())
     with suppress(EOFError, OSError):  # the parent has gone
         while True:
             function, args, kwargs = connection.recv()

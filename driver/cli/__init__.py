@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from . import campaigns, core, files, research
+from . import campaigns, core, files, interrupts, research
 from .common import say
 
 INTERRUPTED = 130  # as a shell reports Ctrl-C
@@ -43,7 +43,11 @@ def _root(
 def invoke(arguments: Sequence[str]) -> int:
     """Run a command. The status is 0 when done, 2 for bad input and 1 for a failed solve."""
     try:
-        status = app(list(arguments) or ["--help"], prog_name="celldoe", standalone_mode=False) or 0
+        try:
+            status = app(list(arguments) or ["--help"], prog_name="celldoe", standalone_mode=False) or 0
+        finally:
+            interrupts.relent()
+            interrupts.check()  # whatever became of Ctrl-C on its way here, it is the cause
     except (KeyboardInterrupt, typer.Abort):
         status = INTERRUPTED
     except Exception as error:
@@ -83,4 +87,5 @@ def main() -> None:
     # The matrices are small, so BLAS threads only cost time; and results must not depend on their number.
     for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
+    interrupts.insist()
     sys.exit(invoke(sys.argv[1:]))

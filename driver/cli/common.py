@@ -10,6 +10,8 @@ from typing import TYPE_CHECKING, Annotated, Any, NoReturn
 
 import typer
 
+from . import interrupts
+
 if TYPE_CHECKING:
     from ...data import Cell
     from ...models import Mesh
@@ -210,6 +212,7 @@ def progress_bar() -> Iterator["Progress"]:
 
     def lines(stage: str, fraction: float | None) -> None:
         nonlocal last
+        interrupts.check()
         if stage != last:
             last = stage
             say(f"{stage} ...", aside=True)
@@ -232,6 +235,7 @@ def progress_bar() -> Iterator["Progress"]:
 
         def advance(stage: str, fraction: float | None) -> None:
             nonlocal last
+            interrupts.check()
             if last != (last := f"{stage} {fraction is None}"):
                 for task in bar.task_ids:
                     bar.remove_task(task)

@@ -13,7 +13,7 @@ from ...models.knowledge import is_soc
 from .page import Page, number
 from .parameters import parameter_table
 from .style import BLUE, GREEN, INK, ORANGE, RED, legend_above, styled, time_axis
-from .words import CRITERIA, duration, meaning, solved_by, span, times_longer
+from .words import CRITERIA, duration, meaning, roughly, solved_by, span, times_longer
 
 
 def design_page(design: Design) -> Page:
@@ -23,7 +23,7 @@ def design_page(design: Design) -> Page:
         f"{cell.capacity:.4g} Ah at {cell.temperature - 273.15:.4g} \u00b0C; {solved_by(design)}",
     )
     page.headline(
-        (duration(protocol.duration), f"from rest at {protocol.voltage[0]:.3f} V ({100 * soc[0]:.0f} % charged)"),
+        (duration(protocol.duration), f"from rest at {100 * soc[0]:.0f} % charge"),
         (f"{number(np.abs(protocol.current).max())} A", "largest current"),
         _least_known(design),
         _advantage(design),
@@ -61,14 +61,14 @@ def _least_known(design: Design) -> tuple[str, str]:
         return f"{len(wanted) - len(unknown)} of {len(wanted)}", "parameters will be determined"
     spread = {name: (p.std or 0) / (1 if is_soc(name) else p.scale) for name, p in wanted.items()}
     name = max(spread, key=spread.__getitem__)
-    return f"\u00b1 {number(100 * spread[name], 2)} %", f"std of the least known: {meaning(name).lower()}"
+    return f"\u00b1 {number(100 * spread[name], 2)} %", f"standard deviation of {name}, the least known"
 
 
 def _advantage(design: Design) -> tuple[str, str]:
     best = min(design.baselines, key=lambda baseline: baseline.times_longer)
     if not math.isfinite(best.times_longer):
         return number(design.criterion.value), CRITERIA[design.criterion.name]
-    return f"{number(best.times_longer, 2)} times", f"as long for the best usual test: {best.name}"
+    return f"{roughly(best.times_longer)} times", "as long is what the best usual test needs"
 
 
 def _limit_lines(axes: Any, limits: Any) -> None:
@@ -97,8 +97,8 @@ def measurement_figure(run: Measurement) -> Figure:
 
 def protocol_figure(design: Design) -> Figure:
     limits = design.limits
-    with styled(5.0) as figure:
-        panels = figure.subplots(3, sharex=True, height_ratios=(3, 3, 2))
+    with styled(5.2) as figure:
+        panels = figure.subplots(3, sharex=True, height_ratios=(1, 1, 1))
         _current_and_voltage(panels, design.protocol)
         panels[2].plot(time_axis(design.protocol.time)[0], 100 * design.state_of_charge, color=GREEN)
         panels[2].set_ylabel("State of charge / %")

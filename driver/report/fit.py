@@ -33,7 +33,7 @@ def fit_page(fit: Fit) -> Page:
     if fit.validation:
         after = root_mean_square([run.errors(run.voltage) for run in fit.validation])
         before = root_mean_square([run.errors(run.voltage_before) for run in fit.validation])
-        figures.append((millivolts(after), f"on unseen runs, from {millivolts(before)}"))
+        figures.append((millivolts(after), f"on unseen runs, from {millivolts(before)} before the fit"))
     page.headline(*figures)
     page.notes(fit.notes)
 
@@ -62,7 +62,7 @@ def fit_page(fit: Fit) -> Page:
 
 
 def runs_figure(runs: Sequence[Comparison]) -> Figure:
-    with styled(4.4 * len(runs)) as figure:
+    with styled(4.7 * len(runs)) as figure:
         for part, run in zip(figure.subfigures(len(runs), squeeze=False).flat, runs, strict=True):
             _draw_run(part, run)
     return figure
@@ -70,7 +70,7 @@ def runs_figure(runs: Sequence[Comparison]) -> Figure:
 
 def _draw_run(figure: Any, run: Comparison) -> None:
     measured, (time, label) = run.measurement, time_axis(run.measurement.time)
-    top, middle, bottom = figure.subplots(3, sharex=True, height_ratios=(5, 3, 1.7))
+    top, middle, bottom = figure.subplots(3, sharex=True, height_ratios=(5, 3, 2.2))
     top.plot(time, measured.voltage, color=GREY, linewidth=3, alpha=0.6, label="measured")
     top.plot(time[: len(run.voltage_before)], run.voltage_before, color=ORANGE, linewidth=0.9, label="before the fit")
     top.plot(time[: len(run.voltage)], run.voltage, color=BLUE, linewidth=1, label="fitted")

@@ -11,7 +11,7 @@ from ...models.knowledge import is_soc
 from ..results import value_of
 from .page import Page, number
 from .style import BLUE, GREY, INK, ORANGE, RED, legend_above, log_axis, styled
-from .words import meaning, physical, span, verdict
+from .words import meaning, plus_minus, span, typeset, verdict
 
 
 def parameter_table(page: Page, parameters: Mapping[str, Estimate], cell: Cell, nuisance: Sequence[str] = ()) -> None:
@@ -19,14 +19,15 @@ def parameter_table(page: Page, parameters: Mapping[str, Estimate], cell: Cell, 
         [
             meaning(name),
             name,
-            physical(cell, name, p.scale),
+            number(value_of(cell, name, p.scale)[0], 4),
             span(*(None if end is None else value_of(cell, name, end)[0] for end in (p.low, p.high))),
-            f"{number(p.scale, 4)}" + ("" if p.std is None else f" \u00b1 {number(p.std, 2)}"),
+            typeset(value_of(cell, name, p.scale)[1]),
+            plus_minus(p),
             "nuisance" if name in nuisance else verdict(p),
         ]
         for name, p in parameters.items()
     ]
-    page.table(["Parameter", "Name", "Value", "95 % interval", "Scale \u00b1 std", ""], rows, "<<>>><")
+    page.table(["Parameter", "Name", "Value", "95 % interval", "Unit", "Scale \u00b1 std", ""], rows, "<<>><><")
 
 
 def draw_intervals(axes: Any, estimates: Mapping[int, Estimate], logarithmic: bool = True) -> None:

@@ -34,6 +34,12 @@ _MEANINGS = {
 }
 
 
+def typeset(unit: str) -> str:
+    for plain, raised in (("^2.5", "\u00b2\u00b7\u2075"), ("^0.5", "\u2070\u00b7\u2075"), ("m2", "m\u00b2")):
+        unit = unit.replace(plain, raised)
+    return unit
+
+
 def meaning(name: str) -> str:
     return _MEANINGS.get(name) or f"{_MEANINGS['soc']} of run {name.removeprefix('soc_')}"
 
@@ -45,6 +51,14 @@ def millivolts(volts: float) -> str:
 def physical(cell: Cell, name: str, scale: float) -> str:
     value, unit = value_of(cell, name, scale)
     return f"{number(value, 4)} {unit}".rstrip()
+
+
+def plus_minus(estimate: "Estimate") -> str:
+    """The scale and its deviation, to the same decimal place."""
+    if not estimate.std or estimate.std >= 100:
+        return number(estimate.scale)
+    places = min(max(1 - math.floor(math.log10(estimate.std)), 2), 6)
+    return f"{estimate.scale:.{places}f} \u00b1 {estimate.std:.{places}f}"
 
 
 def span(low: float | None, high: float | None) -> str:
@@ -61,8 +75,13 @@ def verdict(estimate: "Estimate") -> str:
     return "on a bound" if estimate.at_bound else "determined" if estimate.identifiable else "not identifiable"
 
 
+def roughly(value: float) -> str:
+    """To two significant digits, with zeros for the rest."""
+    return number(float(f"{value:.2g}"), 2)
+
+
 def times_longer(times: float) -> str:
-    return f"{number(times, 2)} times as long" if math.isfinite(times) else "never"
+    return f"{roughly(times)} times as long" if math.isfinite(times) else "never"
 
 
 def duration(seconds: float) -> str:
