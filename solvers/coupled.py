@@ -9,7 +9,6 @@ from collections import defaultdict
 import casadi as ca
 import numpy as np
 from numpy.typing import NDArray
-from scipy.linalg.lapack import dgetrf, dgetrs
 
 from .dae import Dae
 from .decoupled import Stretch, Task
@@ -138,8 +137,11 @@ class _Element:
                 stale, previous = True, np.inf
             else:
                 break
-            if (stale or (jumped and iteration == 1)) and not self._factor():
-                break
+            if stale or (jumped and iteration == 1):
+                try:
+                    self._factor()
+                except np.linalg.LinAlgError:
+                    break
             defect = state[:nx] + self._weights @ self._f - w[:, :nx]
             change = self._apply(defect[..., None], -self._g[..., None])[..., 0]
             w += change
@@ -162,7 +164,7 @@ class _Element:
         forcing = (self._weights @ slopes[:, : system.nx].reshape(len(slopes), -1)).reshape(len(slopes), system.nx, -1)
         return self._apply(carried[: system.nx] + forcing, -slopes[:, system.nx :])[-1]
 
-    def _factor(self) -> bool:
+    def _factor(self) -> None:
         system, stage_count = self._system, len(self.w)
         self._slope_inputs[0][:], self._slope_inputs[1][:] = self.w, self._u
         self._slopes()
@@ -170,10 +172,7 @@ class _Element:
         changed = False
         for i, (batch, (source, target)) in enumerate(zip(system.batches, system.port_maps, strict=True)):
             if not batch.constant or self._step != self._factored_step:
-                try:
-                    self._inverses[i] = batch.invert(f_x, self._weights)
-                except np.linalg.LinAlgError:
-                    return False
+                self._inverses[i] = batch.invert(f_x, self._weights)
                 self._port_inverse.reshape(-1)[target] = self._inverses[i].reshape(-1)[source]
                 changed = True
         if changed:  # the ports' response to a forcing at each stage
@@ -186,8 +185,8 @@ class _Element:
         schur = np.empty((len(seen), len(seen)))
         np.matmul(seen.transpose(1, 0, 2), self._f_z, out=schur.reshape(len(seen), stage_count, -1).transpose(1, 0, 2))
         schur.reshape(-1)[system.g_z_places] += g_z
-        self._lu, self._pivots, singular = dgetrf(schur.T, overwrite_a=True)
-        return not singular
+        # An inverse costs a little more than SciPy's LU; but with Pyomo loaded, SciPy takes most of a second to import.
+        self._schur_inverse = np.linalg.inv(schur)
 
     def _apply(self, differential: Array, algebraic: Array) -> Array:
         """Solve the linearised element for these right-hand sides (stage, row, column)."""
@@ -195,7 +194,7 @@ class _Element:
         free = self._divide(differential.reshape(-1, columns))
         at_ports = free[system.port_unknowns].reshape(stage_count, -1, columns)
         sides = (algebraic - self._g_x @ at_ports).reshape(-1, columns)
-        dz = dgetrs(self._lu, self._pivots, sides, trans=1)[0].reshape(stage_count, -1, columns)
+        dz = (self._schur_inverse @ sides).reshape(stage_count, -1, columns)
         forcing = self._factored_weights @ (self._f_z @ dz).reshape(stage_count, -1)
         differential = differential.reshape(-1, columns)
         differential[system.port_unknowns] += forcing.reshape(-1, columns)

@@ -8,7 +8,6 @@ from typing import NamedTuple
 import casadi as ca
 import numpy as np
 from numpy.typing import NDArray
-from scipy.linalg.lapack import dtbtrs
 
 from .dae import Dae
 from .kernel import Array, Kernel, nonzeros, select
@@ -199,7 +198,7 @@ def _scalar_recurrences(factors: Array, terms: Array, start: Array) -> Array:
     sides[:, :, 0] += start.T * factors[0]
     bands = np.zeros((size, count, 2))
     bands[:, :-1, 1] = -factors[1:].T
-    solution, _ = dtbtrs(bands.reshape(-1, 2).T, sides.reshape(columns, -1).T, uplo="L", diag="U", overwrite_b=True)
+    solution = _forward_substitution(bands.reshape(-1, 2), sides.reshape(columns, -1).T)
     return solution.T.reshape(columns, size, count).transpose(2, 1, 0)
 
 
@@ -211,5 +210,12 @@ def _matrix_recurrence(factors: Array, terms: Array, start: Array) -> Array:
     bands = np.zeros((count, size, 2 * size))
     for column in range(size):
         bands[:-1, column, size - column : 2 * size - column] = -factors[1:, :, column]
-    solution, _ = dtbtrs(bands.reshape(-1, 2 * size).T, sides.reshape(-1, columns), uplo="L", diag="U")
+    solution = _forward_substitution(bands.reshape(-1, 2 * size), sides.reshape(-1, columns))
     return solution.reshape(count, size, columns)
+
+
+def _forward_substitution(bands: Array, sides: Array) -> Array:
+    """Solve a unit lower triangular system. Each row of `bands` is a column of it, from the diagonal down."""
+    from scipy.linalg.lapack import dtbtrs  # slow to import, and the P2D does without
+
+    return dtbtrs(bands.T, sides, uplo="L", diag="U", overwrite_b=True)[0]
