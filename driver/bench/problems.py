@@ -119,7 +119,7 @@ def _simulation(problem: Problem, warm: bool, _: Array) -> Any:
     if not warm:
         rest = model.respond(Protocol.from_steps([0.0], STEP), values, keep_states=True).trajectory.stages[-1, -1:]
         (at_rest,) = model.stepper.variables(rest, np.zeros((1, 1)), model.vector(values))
-        value_of = dict(zip(model.stepper.dae.keys, at_rest[0].tolist(), strict=True))
+        value_of: dict[Any, float] = dict(zip(model.stepper.dae.keys, at_rest[0].tolist(), strict=True))
         for name in {key.name for key in value_of}:
             for index, variable in m.component(name).items():
                 if not variable.fixed:

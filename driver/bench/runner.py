@@ -85,11 +85,12 @@ def benchmark(
 
     searched = [problem for problem in problems if problem.kind != "simulate"]
     tasks = [partial(prepare, problem) for problem in searched]
-    found = _results(tasks, executor, partial(progress, "Finding the warm starts"))
+    found = _results(tasks, executor, lambda done: progress("Finding the warm starts", done / len(tasks)))
     prepared = {problem.name: outcome for problem, outcome in zip(searched, found, strict=True)}
     runs = [partial(_run, case, prepared.get(case.problem.name, _NOTHING), time_limit) for case in cases]
     rows, machines = [], []
-    for case, result in zip(cases, _results(runs, executor, partial(progress, "Solving")), strict=True):
+    results = _results(runs, executor, lambda done: progress(f"Solving {cases[done].problem.name}", done / len(cases)))
+    for case, result in zip(cases, results, strict=True):
         row, machine = result or (row_of(case, status="crash", message="Its worker died."), None)
         rows.append(row)
         machines += [machine] if machine and machine not in machines else []
@@ -116,10 +117,10 @@ def _checked(solvers: Sequence[str]) -> list[str]:
     return names
 
 
-def _results(tasks: Sequence[Callable], executor: Executor | None, advance: Callable[[float], None]) -> Iterator[Any]:
+def _results(tasks: Sequence[Callable], executor: Executor | None, advance: Callable[[int], None]) -> Iterator[Any]:
     """In the order of the tasks, with None for one whose workers died."""
     for done, wait in enumerate([executor.submit(task).result for task in tasks] if executor else tasks):
-        advance(done / len(tasks))
+        advance(done)
         try:
             yield wait()
         except Exception as error:
