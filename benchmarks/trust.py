@@ -45,9 +45,8 @@ def coverage():
         ]
         share = 100 * np.mean(hits, axis=0)
         kind = "default" if allowed_for else "plain"
-        print(
-            f"lag-one {correlation}, {kind} intervals: {share.mean():.1f} %, by parameter {share.min():.1f} to {share.max():.1f} %"
-        )
+        span = f"{share.min():.1f} to {share.max():.1f} %"
+        print(f"lag-one {correlation}, {kind} intervals: {share.mean():.1f} %, by parameter {span}")
 
 
 def robust():

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import asdict, dataclass, field, fields, replace
 from typing import Any
 
 from ...data import DEFAULT_PARAMETERS, PAPER_GUESS, Cell, InputError, check_scales, load_cell
@@ -84,7 +84,10 @@ class CampaignOptions:
         )
         design = DesignOptions(**settled.for_design(), scales=settled.scales)
         design.problem(cell, model, design.step_count())  # its complaints come before any folder is made
-        return settled
+        # 40 and 40.0 are to be stored alike.
+        numbers = {f.name: getattr(settled, f.name) for f in fields(self) if f.type in (float, float | None)}
+        floats: dict[str, Any] = {name: float(number) for name, number in numbers.items() if number is not None}
+        return replace(settled, **floats)
 
     @property
     def wanted(self) -> tuple[str, ...]:

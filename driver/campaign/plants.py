@@ -63,7 +63,7 @@ class SimulatedPlant:
     def _reset(self, state: Start, owed: float) -> Protocol:
         """Return the charge `owed` (A s) at 1C, or as fast as the voltage limits allow, then rest."""
         one_c, direction = self._model.cell.one_c, -np.sign(owed)
-        currents, lengths, left, current = [], [], abs(owed), one_c
+        currents, lengths, left, current = list[float](), list[float](), abs(owed), one_c
         while left > 1e-3 * current and current >= _CUT_OFF * one_c:
             seconds = min(left / current, _LOOK_AHEAD * _WATCH)
             count = int(np.ceil(seconds / _WATCH))

@@ -84,7 +84,7 @@ def reproduce(
             if (plant, method) not in started:
                 shared = first if method == DESIGNED else None
                 started[plant, method] = _start(executor, run_case, common, plant, method, shared)
-    cases = {}
+    cases: dict[tuple[str, str], Case] = {}
     for plant, method in reversed(started):
         progress(f"The {plant} plant: {method}", len(cases) / len(started))
         cases[plant, method] = started[plant, method]()
