@@ -15,7 +15,7 @@ from .landscape import Landscape
 _TURNS = (0.35, 0.45, 0.5, 0.55, 0.65, 1.0)  # fractions of the horizon at which a plan reverses the current
 _RANDOM_PLANS = 8
 _FINALISTS = 10
-_ROUNDS = ((5, 3), (3, 5), (2, 8), (1, 30))  # candidates that go on, and mutations of each
+_MOST_PATIENCE = 4
 _GLANCE, _LOOK = 12, 40  # evaluations for a first and for a second descent
 _PROMISING = 0.08  # a mutant gets its second descent if its criterion is within this fraction of its parent's
 
@@ -28,8 +28,9 @@ def search(landscape: Landscape, rng: np.random.Generator, progress: Callable[[f
 
     pool = sorted((landscape.descend(plan, _GLANCE, 1e-4) for plan in _plans(landscape, rng)), key=height)
     pool = sorted((landscape.descend(free, _LOOK, 1e-4) for _, free in pool[:_FINALISTS]), key=height)
-    done, total = 0, sum(survivors * mutations for survivors, mutations in _ROUNDS)
-    for survivors, mutations in _ROUNDS:
+    rounds = _rounds(landscape)
+    done, total = 0, sum(survivors * mutations for survivors, mutations in rounds)
+    for survivors, mutations in rounds:
         pool = pool[:survivors]
         for place in list(range(survivors)) * mutations:
             mutant = landscape.descend(_mutate(pool[place][1], landscape.problem.c_rate_limits, rng), _GLANCE, 1e-4)
@@ -40,6 +41,15 @@ def search(landscape: Landscape, rng: np.random.Generator, progress: Callable[[f
             progress(0.25 + 0.75 * done / total)
         pool.sort(key=height)
     return pool[0][1]
+
+
+def _rounds(landscape: Landscape) -> list[tuple[int, int]]:
+    """Candidates that go on, and mutations of each."""
+    # With some tens of holds one switch moves the criterion by several per cent, and evaluations are cheap.
+    count = len(landscape.problem.holds)
+    whole = len(landscape.holds) == count
+    patience = float(np.clip(min(count / 10, 200 / landscape.count), 1, _MOST_PATIENCE)) if whole else 1
+    return [(5, 3), (3, 5), (2, round(8 * patience)), (1, round(30 * patience))]
 
 
 def _plans(landscape: Landscape, rng: np.random.Generator) -> Iterator[Array]:
