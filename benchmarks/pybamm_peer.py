@@ -10,6 +10,8 @@ import pybamm
 
 warnings.filterwarnings("ignore", module="bpx|pybamm")
 RAMP = 1e-6  # s: PyBaMM interpolates the current, so a step is two close points
+# The leanest settings that keep the SPMe within 0.1 mV of its converged voltage.
+SPME_POINTS, SPME_TOLERANCE = {"x_n": 10, "x_s": 5, "x_p": 10, "r_n": 6, "r_p": 6}, 1e-5
 SCALED = {
     "bruggeman": [
         f"{layer} Bruggeman coefficient (electrolyte)"
@@ -105,29 +107,41 @@ def scaled_values(bpx_file, stoichiometries):
 
 
 def least_squares_fit(bpx_file, stoichiometries, time, current, voltage, guess, bounds, held):
-    """A built SPMe, as a call that fits the logarithms of the scales and gives the RMS error."""
+    """A built SPMe, as a call that fits the logarithms of the scales and gives the RMS error.
+
+    It uses IDAKLU's sensitivities, which take a third of the time of finite differences.
+    """
     from scipy.optimize import least_squares
 
     values = scaled_values(bpx_file, stoichiometries)
     knots = apply_current(values, time, current, held)
-    solver = pybamm.IDAKLUSolver(rtol=1e-6, atol=1e-6, output_variables=["Voltage [V]"])
-    simulation = pybamm.Simulation(pybamm.lithium_ion.SPMe(), parameter_values=values, solver=solver)
+    restarts = np.r_[0.0, knots[1::2]] if held else knots
+    solver = pybamm.IDAKLUSolver(rtol=SPME_TOLERANCE, atol=SPME_TOLERANCE, output_variables=["Voltage [V]"])
+    simulation = pybamm.Simulation(
+        pybamm.lithium_ion.SPMe(), parameter_values=values, solver=solver, var_pts=SPME_POINTS
+    )
     simulation.build()
 
-    def residuals(logarithms):
+    def simulated(x, slopes):
+        scales = np.exp(x - 1)
+        inputs = dict(zip(SCALED, scales, strict=True))
+        solution = simulation.solve(restarts, t_interp=time[1:], inputs=inputs, calculate_sensitivities=slopes)
+        reached = np.minimum(np.searchsorted(solution.t, time[1:] - 1e-9), len(solution.t) - 1)
+        found = solution["Voltage [V]"]
+        if slopes:
+            return np.column_stack([np.ravel(found.sensitivities[name]) for name in SCALED])[reached] * scales
+        return found.entries[reached]
+
+    def residuals(x):
         try:
-            solution = simulation.solve(
-                knots, t_interp=time[1:], inputs=dict(zip(SCALED, np.exp(logarithms), strict=True))
-            )
+            return np.nan_to_num(simulated(x, False) - voltage[1:], nan=1.0)
         except pybamm.SolverError:
             return np.ones(len(time) - 1)
-        reached = np.minimum(np.searchsorted(solution.t, time[1:] - 1e-9), len(solution.t) - 1)
-        return np.nan_to_num(solution["Voltage [V]"].entries[reached] - voltage[1:], nan=1.0)
 
     def fit():
-        # Shifted away from zero, since SciPy's first trust radius and its difference steps are relative.
+        # The logarithms are shifted away from zero, since SciPy's first trust radius is relative.
         answer = least_squares(
-            lambda x: residuals(x - 1), np.log(guess) + 1, bounds=np.log(bounds) + 1, diff_step=1e-3, ftol=1e-4
+            residuals, np.log(guess) + 1, lambda x: simulated(x, True), bounds=np.log(bounds) + 1, ftol=1e-4
         )
         return float(np.sqrt(np.mean(answer.fun**2)))
 
@@ -150,8 +164,10 @@ def pybop_fit(bpx_file, stoichiometries, time, current, voltage, guess, bounds):
     times = np.insert(time, steps + 1, time[steps] + 1e-3)
     weights = np.insert(np.r_[0.0, np.ones(len(time) - 1)], steps + 1, 0.0)
     data = pybop.Dataset({"Time [s]": times, "Current [A]": current[rows], "Voltage [V]": voltage[rows]})
-    simulator = pybop.pybamm.Simulator(pybamm.lithium_ion.SPMe(), parameter_values=values, protocol=data)
-    problem = pybop.Problem(simulator, pybop.RootMeanSquaredError(data, weighting=weights / weights.mean()))
+    simulator = pybop.pybamm.Simulator(
+        pybamm.lithium_ion.SPMe(), parameter_values=values, protocol=data, var_pts=SPME_POINTS
+    )
+    problem = pybop.Problem(simulator, pybop.RootMeanSquaredError(data, weighting=(weights / weights.mean()).tolist()))
 
     def fit():
         options = pybop.SciPyMinimizeOptions(method="L-BFGS-B", jac=True, maxiter=300)

@@ -5,6 +5,7 @@ The drive-cycle rows need About:Energy's NMC pouch cell and its drive cycle; doc
 """
 
 import argparse
+import compileall
 import json
 import os
 import platform
@@ -74,23 +75,26 @@ def bounds_of(source):
     return np.array([default_bounds(load_cell(source), name) for name in DEFAULT_PARAMETERS]).T.tolist()
 
 
+def _dfn_label(chebyshev, stepped, points):
+    particles, calls = "Chebyshev" if chebyshev else "polynomial", "stepped" if stepped else "one call"
+    return f"PyBaMM {'/'.join(map(str, points))}, {particles} particles, {calls}"
+
+
 def p2d(folder, _):
     cell = for_peers("doyle1996", 1.0, folder)
     default = case("celldoe, default mesh", "p2d_celldoe", mesh={})
-    lean = case("celldoe, 5/2/7 points", "p2d_celldoe", mesh={"electrode": 5, "separator": 2, "particle": 7})
     settings = [
         {"chebyshev": chebyshev, "stepped": stepped, "points": [20, 10, particle]}
         for chebyshev, particle in [(True, 34), (False, 8)]
         for stepped in (True, False)
     ]
-    peers = [(case(f"PyBaMM {json.dumps(s)}", "p2d_pybamm", **cell, settings=s), s) for s in settings]
+    peers = [(case(_dfn_label(**s), "p2d_pybamm", **cell, settings=s), s) for s in settings]
     best, chosen = min((peer for peer in peers if peer[0]["error_mV"] <= 0.3), key=lambda peer: peer[0]["seconds"])
     for name, peer in [
         ("the Chebyshev DFN", min(peers[0][0], peers[1][0], key=lambda p: p["seconds"])),
         ("the best DFN", best),
     ]:
-        ratio(f"times faster than {name}, default mesh", peer, default)
-        ratio(f"times faster than {name}, lean mesh", peer, lean)
+        ratio(f"times faster than {name}", peer, default)
     theirs = [case("PyBaMM, whole process", "p2d_pybamm", **cell, settings=chosen, repeats=1) for _ in range(3)]
     simulate = [
         "simulate",
@@ -204,6 +208,9 @@ if __name__ == "__main__":
     parser.add_argument("--nmc-cell")
     parser.add_argument("--nmc-data")
     given = parser.parse_args()
+    # As pip does when it installs a package, and has done for the peers.
+    for layer in ("data", "solvers", "models", "doe", "estimation", "driver"):
+        compileall.compile_dir(HERE.parent / layer, quiet=1)
     packages = ", ".join(f"{name} {version(name)}" for name in ("celldoe", "pyomo", "casadi", "pybamm", "pybop"))
     print(f"{platform.platform()}, {os.cpu_count()} cores, Python {platform.python_version()}, {packages}")
     for name in given.groups or GROUPS:

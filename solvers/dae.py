@@ -138,7 +138,7 @@ def _residuals(constraints: list[Any], variables: list[Any], symbols: ca.SX) -> 
                 if id(variable) not in position:
                     leaves[slot] = variable.value
             residuals.append(functions[flat.shape](leaves, ca.SX(ca.DM([value(n) for n in flat.numbers]))))
-    return ca.vertcat(*residuals)
+    return ca.cse(ca.vertcat(*residuals))  # neighbouring rows share their coefficients and slopes
 
 
 def _eliminate(residuals: ca.SX, unknowns: ca.SX) -> tuple[ca.SX, list[int], ca.SX]:

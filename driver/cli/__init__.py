@@ -1,5 +1,6 @@
 """The command line. Each command is a thin call of one public function, imported only when it runs."""
 
+import gc
 import os
 import sys
 from collections.abc import Sequence
@@ -11,6 +12,7 @@ from . import campaigns, core, files, interrupts, research
 from .common import say
 
 INTERRUPTED = 130  # as a shell reports Ctrl-C
+_OBJECTS_BETWEEN_COLLECTIONS = 300_000
 
 app = typer.Typer(
     add_completion=False,
@@ -88,4 +90,9 @@ def main() -> None:
     for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
     interrupts.insist()
-    sys.exit(invoke(sys.argv[1:]))
+    # Imports and Pyomo models are many objects that all stay alive. Searching them for garbage, as they are made
+    # and again at the exit, took a quarter of a short command's time.
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    status = invoke(sys.argv[1:])
+    gc.freeze()
+    sys.exit(status)
