@@ -140,9 +140,9 @@ def least_squares_fit(bpx_file, stoichiometries, time, current, voltage, guess, 
 
     def fit():
         # The logarithms are shifted away from zero, since SciPy's first trust radius is relative.
-        answer = least_squares(
-            residuals, np.log(guess) + 1, lambda x: simulated(x, True), bounds=np.log(bounds) + 1, ftol=1e-4
-        )
+        start, box = np.log(guess) + 1, np.log(bounds) + 1
+        # The default method takes over twice as many iterations.
+        answer = least_squares(residuals, start, lambda x: simulated(x, True), box, method="dogbox", ftol=1e-4)
         return float(np.sqrt(np.mean(answer.fun**2)))
 
     return fit

@@ -6,9 +6,11 @@ from .cell import FARADAY, GAS_CONSTANT, Cell, Electrode, Electrolyte, Separator
 from .cell_files import load_cell
 from .cell_toml import write_cell
 from .errors import InputError
+from .export import export_protocol
 from .functions import Function
 from .logs import Log, ReadOptions, read_log, read_measurement, read_protocol, thin, write_bdf
 from .parameters import DEFAULT_PARAMETERS, PARAMETERS, check_scales, default_bounds, physical_value, resistance_unit
+from .protocols import constant_current, multisine, multistep
 from .series import Measurement, Protocol
 
 __all__ = [
@@ -28,8 +30,12 @@ __all__ = [
     "ReadOptions",
     "Separator",
     "check_scales",
+    "constant_current",
     "default_bounds",
+    "export_protocol",
     "load_cell",
+    "multisine",
+    "multistep",
     "physical_value",
     "read_log",
     "read_measurement",

@@ -14,7 +14,9 @@ from .dae import Dae
 from .decoupled import Stretch, Task
 from .kernel import Array, Kernel, nonzeros
 
-_TOLERANCE = 1e-5  # on a cautious estimate of the error in variables of order one; the true error is some 500 times less
+_TOLERANCE = (
+    1e-5  # on a cautious estimate of the error in variables of order one; the true error is some 500 times less
+)
 _ITERATIONS = 50
 _SLOW = 0.1  # an old factorisation serves while each step is this much smaller than the one before
 _HALVINGS = 12  # of a step that has left the domain of a logarithm or a root

@@ -4,8 +4,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from celldoe.data import PAPER_GUESS, InputError, Protocol, load_cell
-from celldoe.data.protocols import constant_current
+from celldoe.data import PAPER_GUESS, InputError, Protocol, constant_current, load_cell
 from celldoe.driver import load_prior
 from celldoe.driver.campaign import CampaignOptions, run
 from celldoe.driver.campaign.plants import Trial

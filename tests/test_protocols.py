@@ -3,8 +3,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from celldoe.data import constant_current, multisine, multistep
 from celldoe.data.errors import InputError
-from celldoe.data.protocols import constant_current, multisine, multistep
 
 
 @pytest.mark.parametrize(

@@ -3,8 +3,7 @@ import json
 
 import pytest
 
-from celldoe.data import DEFAULT_PARAMETERS, InputError, load_cell
-from celldoe.data.protocols import constant_current, multistep
+from celldoe.data import DEFAULT_PARAMETERS, InputError, constant_current, load_cell, multistep
 from celldoe.driver.study import cases, reproduce
 from celldoe.driver.study.tables import indices_table, variances_table
 
