@@ -3,7 +3,7 @@
 from itertools import count
 
 from celldoe.data import Measurement, Protocol
-from celldoe.driver.campaign import run
+from celldoe.driver import run
 from celldoe.models import simulate
 
 TRUTH = {"D_e": 0.8, "D_s_n": 1.5, "k_p": 0.7}
