@@ -1,4 +1,4 @@
-"""How far results can be trusted: python benchmarks/trust.py [seeds] [coverage] [robust] [bias]
+"""How far results can be trusted: python benchmarks/trust.py [accuracy] [seeds] [coverage] [robust] [bias]
 
 With `real CELL DRIVE_CYCLE ONE_C` it fits About:Energy's NMC pouch cell instead. None of these figures is a time.
 """
@@ -24,6 +24,18 @@ def noisy(clean, seed, correlation=0.0):
     return Measurement(clean.time, clean.current, clean.voltage + NOISE * lfilter([1], [1, -correlation], shocks))
 
 
+def accuracy():
+    others = {"cc_2c": {}, "bangbang_2c": {"soc": 0.8}, "chen2020_soc60": {"cell": "chen2020", "soc": 0.6}}
+    for name in ("cc_1c", "multistep", "multisine", "bangbang", "designed", *others):
+        found = []
+        for model, kind in [("p2d", "p2d"), ("spme", "p2d"), ("spme-pozzi", "spme-pozzi")]:
+            if (path := REFERENCE / f"{name}.{kind}.bdf.csv").exists():
+                trace = read_measurement(path)
+                error = 1e3 * (simulate(trace, model=model, **others.get(name, {})).voltage - trace.voltage)
+                found.append(f"{model} {np.abs(error).max():.3f} mV at most, {np.sqrt(np.mean(error**2)):.3f} RMS")
+        print(f"{name}: {'; '.join(found)}")
+
+
 def seeds():
     for duration in (1000, 600):
         traces = [
@@ -36,15 +48,15 @@ def seeds():
 
 def coverage():
     clean = read_measurement(REFERENCE / "designed.spme-pozzi.bdf.csv")
-    for correlation, allowed_for in [(0.0, True), (0.8, True), (0.8, False)]:
-        options = {"model": "spme-pozzi", "scales": PAPER_GUESS, "engine": "reduced", "correlated": allowed_for}
+    kinds = {"default": {}, "profile": {"profile": True}, "plain": {"correlated": False}}
+    for correlation, kind in [(0.0, "default"), (0.8, "default"), (0.8, "profile"), (0.8, "plain")]:
+        options = {"model": "spme-pozzi", "scales": PAPER_GUESS, "engine": "reduced", **kinds[kind]}
         fits = [fit(noisy(clean, seed, correlation), **options) for seed in range(200)]
         # An open end reaches to the bound; an estimate without any interval counts as a miss.
         hits = [
             [p.std is not None and (p.low or 0) <= 1 <= (p.high or np.inf) for p in f.parameters.values()] for f in fits
         ]
         share = 100 * np.mean(hits, axis=0)
-        kind = "default" if allowed_for else "plain"
         span = f"{share.min():.1f} to {share.max():.1f} %"
         print(f"lag-one {correlation}, {kind} intervals: {share.mean():.1f} %, by parameter {span}")
 
@@ -96,5 +108,6 @@ if __name__ == "__main__":
     if sys.argv[1:2] == ["real"]:
         real(*sys.argv[2:])
     else:
-        for study in sys.argv[1:] or ["seeds", "coverage", "robust", "bias"]:
-            {"seeds": seeds, "coverage": coverage, "robust": robust, "bias": bias}[study]()
+        studies = {study.__name__: study for study in (accuracy, seeds, coverage, robust, bias)}
+        for name in sys.argv[1:] or studies:
+            studies[name]()

@@ -106,8 +106,10 @@ class Linearisation:
             usable = []
             for subset in combinations(scales, size):
                 variances = self.covariance([*subset, *socs]).diagonal()[:size]
-                pairs = zip(subset, variances, strict=True)
-                if all(interval(names[i], self.point[i], variance, (0, np.inf)).identifiable for i, variance in pairs):
+                if all(
+                    interval(names[i], self.point[i], variance, tuple(self.problem.bounds[:, i])).identifiable
+                    for i, variance in zip(subset, variances, strict=True)
+                ):
                     usable.append((float(np.sum(variances / self.point[list(subset)] ** 2)), subset))
             if usable:
                 return tuple(names[index] for index in min(usable)[1])

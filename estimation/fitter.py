@@ -23,6 +23,7 @@ from .result import Comparison, Fit, ModelBias, root_mean_square
 from .runs import Run, prepare
 from .starts import best_of_starts, feasible_start
 
+_QUICK_SAMPLES = 1000
 _AUTO_SAMPLES = 2000
 _AUTO_ELEMENTS = 4000
 _PYOMO_ELEMENTS = {"spme": 10_000, "spme-pozzi": 20_000, "p2d": 500}  # about 8 GB
@@ -56,7 +57,8 @@ def fit(
     best, evaluations, notes = _least_squares(problem.on(problem.model, guess), guess, chosen, chosen.starts, executor)
     report = SolverReport("least squares", "optimal", evaluations)
     if engine == "pyomo":
-        progress("parmest", None)
+        slow = len(problem.measured) > _QUICK_SAMPLES and chosen.engine == "auto"
+        progress("parmest, for some minutes (--engine reduced leaves it out)" if slow else "parmest", None)
         try:
             best, report = _finished_by_parmest(best, chosen)
         except SolveError as error:

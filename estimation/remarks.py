@@ -9,6 +9,7 @@ _SOURCES = {
     "rest voltage": "the first resting voltage",
     "estimated": "the fit",
 }
+_MOST_GROUPS = 4  # that a sentence names
 
 
 def remarks(fit: Fit) -> Iterator[str]:
@@ -40,7 +41,9 @@ def _identifiability(fit: Fit) -> Iterator[str]:
         offer = f"These data can determine --estimate {','.join(subset)}." if subset else "These data determine none."
         yield f"Not identifiable: {', '.join(unknown)}. {offer}"
         if groups := fit.identifiability.confounded:
-            yield f"Cannot be told apart: {'; '.join(' / '.join(group) for group in groups)}."
+            shown = "; ".join(" / ".join(group) for group in sorted(groups, key=len)[:_MOST_GROUPS])
+            more = f"; and {len(groups) - _MOST_GROUPS} more" if len(groups) > _MOST_GROUPS else ""
+            yield f"Cannot be told apart: {shown}{more}."
 
 
 def _residuals(fit: Fit) -> Iterator[str]:
@@ -50,6 +53,11 @@ def _residuals(fit: Fit) -> Iterator[str]:
             f"The residuals ({1e3 * fit.rmse:.3g} mV, lag-one correlation {fit.residual_test.lag_one:.2f}) are more "
             f"than measurement noise{widened}."
         )
+        if any(p.at_bound for p in fit.parameters.values()) and not {"active_p", "active_n"} & set(fit.parameters):
+            yield (
+                "If this cell's capacity differs from its file's, no transport parameter can make up for that; try "
+                "--estimate default,active_p,active_n,R_series,soc."
+            )
     if fit.model_bias is not None:
         biased = [
             name

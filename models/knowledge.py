@@ -104,7 +104,9 @@ def interval(name: str, scale: float, variance: float, bounds: tuple[float, floa
     else:
         spread = float(np.exp(min(quantile * std / scale, 50.0)))
         low, high, identifiable = scale / spread, scale * spread, bool(std / scale < _IDENTIFIABLE)
-    return Estimate(scale, std, low if low >= bounds[0] else None, high if high <= bounds[1] else None, identifiable)
+    ends = low if low >= bounds[0] else None, high if high <= bounds[1] else None
+    # Data that rule out no part of the allowed range have determined nothing, however narrow that range is.
+    return Estimate(scale, std, *ends, identifiable and ends != (None, None))
 
 
 def table(parameters: Mapping[str, Estimate]) -> str:

@@ -181,6 +181,19 @@ def test_an_estimate_on_a_bound_is_flagged(engine):
     assert (result.covariance.diagonal() > 0).all()
 
 
+def test_an_interval_that_passes_both_bounds_determines_nothing():
+    run = simulate(SHORT, model="spme-pozzi")
+    wide, narrow = (quick(run, estimate=["k_p"], noise=0.01, bounds=given) for given in ({}, {"k_p": (0.99, 1.01)}))
+    assert wide.parameters["k_p"].identifiable and wide.parameters["k_p"].std > 0.01
+    assert not narrow.parameters["k_p"].identifiable and narrow.identifiability.largest_subset == ()
+
+
+def test_a_cell_of_another_capacity_is_pointed_to_the_active_fractions():
+    run = measured(trace("cc_1c.p2d"), scales={"active_p": 0.7, "active_n": 0.7})
+    assert any("active_p,active_n" in note for note in quick(run).notes)
+    assert not any("capacity" in note for note in quick(run, estimate=["active_p", "active_n"]).notes)
+
+
 def test_wide_bounds_on_a_diffusivity_hold():
     run = measured(scales={"D_s_n": 0.1}, model="spme")  # 1e-14 m2/s, sought from 1e-16 to 1e-12
     result = quick(run, model="spme", estimate=["D_s_n"], bounds={"D_s_n": (0.001, 10)}, starts=3)

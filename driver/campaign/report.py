@@ -7,8 +7,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from ..report.page import Page, number
+from ..report.parameters import parameter_table
 from ..report.style import BLUE, GREY, INK, ORANGE, log_axis, styled
-from ..results import value_of
 from .result import Campaign, Round
 
 _MOST_SHOWN = 10  # experiments; of a longer campaign, the first and the latest ones
@@ -34,14 +34,7 @@ def campaign_page(campaign: Campaign) -> Page:
         return page
 
     page.section("Parameters")
-    rows = []
-    for name, p in campaign.parameters.items():
-        value, unit = value_of(campaign.cell, name, p.scale)
-        remark = "on a bound" if p.at_bound else "" if p.identifiable else "not identifiable"
-        rows.append(
-            [name, number(p.scale, 4), p.std, number(p.low, 4), number(p.high, 4), number(value, 4), unit, remark]
-        )
-    page.table(["Parameter", "Scale", "Std", "95 % from", "to", "Value", "Unit", ""], rows, "<>>>>><<")
+    parameter_table(page, campaign.parameters, campaign.cell)
     truth = " The dashed line is the plant's truth." if distances else ""
     page.figure(_estimates(campaign), f"Each scale from the first guess on, with its 95 % interval.{truth}")
 

@@ -147,6 +147,8 @@ def _model_check(page: Page, design: Design, check: ModelCheck) -> None:
         text += f" The first design came to {1e3 * check.plating_margin_before:.1f} mV"
         if check.voltage_excess_before > 0:
             text += f" and passed a voltage limit by {1e3 * check.voltage_excess_before:.1f} mV"
+        passed = check.voltage_excess_before <= 0 and check.plating_margin_before >= check.min_plating_margin
+        text += ", and broke a limit on one of the other cells" if passed and design.robustness else ""
         text += ", so it was backed off."
     page.paragraph(text)
     time, label = time_axis(design.protocol.time)
