@@ -79,11 +79,23 @@ def symbols(cell: Cell, stack: Stack) -> SimpleNamespace:
     )
 
 
-def coefficient(factor: Any, function: Function, arguments: Callable[[], list[Any]]) -> Any:
-    """A transport coefficient for `Grid.inflow`. A constant one stays a single factor, and the equation linear."""
+def particle_diffusivity(m: Any, cell: Cell, i: str, theta: list[Any]) -> Any:
+    """A coefficient for `Grid.inflow`. A constant one stays a single factor, and the equation linear."""
+    factor, function = m.scale[f"D_s_{i}"], electrodes(cell)[i].diffusivity
     if function.constant is not None:
         return factor * function.constant
-    return [factor * function(argument, pyo) for argument in arguments()]
+    return [factor * function(local, pyo) for local in theta]
+
+
+def electrolyte_property(m: Any, name: str, function: Function, c_e0: float, stack: Stack) -> Callable[..., Any]:
+    """The same for a function of the salt concentration, as `effective(m, t, layer, factor)`.
+
+    One that varies becomes the expression `name[t, x]`, which all the rows of a layer share.
+    """
+    if function.constant is not None:
+        return lambda m, t, i, factor: factor * function.constant
+    m.add_component(name, pyo.Expression(m.t, m.x, rule=lambda m, t, x: function(c_e0 * m.c_e[t, x], pyo)))
+    return lambda m, t, i, factor: [factor * m.component(name)[t, x] for x in stack.nodes[i]]
 
 
 def exchange_flux(m: Any, cell: Cell, i: str, c_e: Any, theta: Any) -> Any:

@@ -10,7 +10,7 @@ import pyomo.core as pyo
 from pyomo.dae import DerivativeVar
 
 from ..data import Cell
-from .frame import ELECTRODES, OUTFLOW, coefficient, electrodes, exchange_flux, symbols
+from .frame import ELECTRODES, OUTFLOW, electrodes, electrolyte_property, exchange_flux, particle_diffusivity, symbols
 from .grids import Grid, Stack
 
 
@@ -44,14 +44,17 @@ def write_p2d(m: Any, cell: Cell, stack: Stack, particle: Grid) -> None:
         """The current that passes from solid to electrolyte at a node, over the 1C current."""
         return stack.weight(side[x], x) * m.j[t, x] if x in side else 0
 
-    def concentrations(m: Any, t: float, i: str) -> list[Any]:
-        return [s.c_e0 * m.c_e[t, x] for x in stack.nodes[i]]
+    D_e = electrolyte_property(m, "D_e", electrolyte.diffusivity, s.c_e0, stack)
+    kappa = electrolyte_property(m, "kappa", electrolyte.conductivity, s.c_e0, stack)
+
+    @m.Expression(m.t, m.x, doc="the potential down which the ionic current flows (V)")
+    def driving_potential(m: Any, t: float, x: int) -> Any:
+        return m.phi_e[t, x] - s.beta * (1 - m.t_plus) * pyo.log(m.c_e[t, x])
 
     @m.Constraint(m.t, m.x_solid, m.r)
     def solid_diffusion(m: Any, t: float, x: int, r: int) -> Any:
         i, theta = side[x], [m.theta[t, x, point] for point in m.r]
-        D_s = coefficient(m.scale[f"D_s_{i}"], electrode[i].diffusivity, lambda: theta)
-        inflow = particle.inflow(r, theta, D_s) / s.R[i] ** 2
+        inflow = particle.inflow(r, theta, particle_diffusivity(m, cell, i, theta)) / s.R[i] ** 2
         if r == surface:
             inflow -= 3 / (s.R[i] * s.c_max[i]) * flux(m, t, x)
         return m.dtheta_dt[t, x, r] == inflow / particle.weights[r]
@@ -62,12 +65,10 @@ def write_p2d(m: Any, cell: Cell, stack: Stack, particle: Grid) -> None:
 
     @m.Constraint(m.t, m.x)
     def electrolyte_mass_balance(m: Any, t: float, x: int) -> Any:
-        def D_eff(i: str) -> Any:
-            return coefficient(m.B[i] * m.scale["D_e"], electrolyte.diffusivity, lambda: concentrations(m, t, i))
-
+        inflow = stack.inflow(x, lambda node: m.c_e[t, node], lambda i: D_e(m, t, i, m.B[i] * m.scale["D_e"]))
         volume = sum(s.eps[i] * s.L[i] * stack.weight(i, x) for i in stack.layers_at(x))
         source = (1 - m.t_plus) * i_1C / (s.F * s.c_e0) * reaction(m, t, x)
-        return m.dc_e_dt[t, x] == (stack.inflow(x, lambda node: m.c_e[t, node], D_eff) + source) / volume
+        return m.dc_e_dt[t, x] == (inflow + source) / volume
 
     @m.Constraint(m.t, m.x_solid)
     def butler_volmer(m: Any, t: float, x: int) -> Any:
@@ -87,13 +88,8 @@ def write_p2d(m: Any, cell: Cell, stack: Stack, particle: Grid) -> None:
 
     @m.Constraint(m.t, m.x)
     def electrolyte_charge_balance(m: Any, t: float, x: int) -> Any:
-        def kappa_eff(i: str) -> Any:
-            return coefficient(m.B[i], electrolyte.conductivity, lambda: concentrations(m, t, i))
-
-        def driving_potential(node: int) -> Any:
-            return m.phi_e[t, node] - s.beta * (1 - m.t_plus) * pyo.log(m.c_e[t, node])
-
-        return stack.inflow(x, driving_potential, kappa_eff) / i_1C + reaction(m, t, x) == 0
+        conducted = stack.inflow(x, lambda node: m.driving_potential[t, node], lambda i: kappa(m, t, i, m.B[i]))
+        return conducted / i_1C + reaction(m, t, x) == 0
 
     @m.Constraint(m.sample)
     def terminal_voltage(m: Any, t: float) -> Any:

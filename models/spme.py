@@ -9,7 +9,7 @@ import pyomo.core as pyo
 from pyomo.dae import DerivativeVar
 
 from ..data import Cell
-from .frame import ELECTRODES, OUTFLOW, coefficient, electrodes, exchange_flux, symbols
+from .frame import ELECTRODES, OUTFLOW, electrodes, electrolyte_property, exchange_flux, particle_diffusivity, symbols
 from .grids import Grid, Stack
 
 
@@ -34,8 +34,7 @@ def _collocated_particles(m: Any, cell: Cell, stack: Stack, particle: Grid) -> N
     @m.Constraint(m.t, m.electrode, m.r)
     def solid_diffusion(m: Any, t: float, i: str, r: int) -> Any:
         theta = [m.theta[t, i, point] for point in m.r]
-        D_s = coefficient(m.scale[f"D_s_{i}"], electrode[i].diffusivity, lambda: theta)
-        inflow = particle.inflow(r, theta, D_s) / s.R[i] ** 2
+        inflow = particle.inflow(r, theta, particle_diffusivity(m, cell, i, theta)) / s.R[i] ** 2
         if r == surface:
             inflow -= 3 / (s.R[i] * s.c_max[i]) * m.j_per_ampere[i] * m.I_app[t]
         return m.dtheta_dt[t, i, r] == inflow / particle.weights[r]
@@ -90,16 +89,13 @@ def _electrolyte(m: Any, cell: Cell, stack: Stack) -> None:
     m.x = pyo.RangeSet(0, len(stack.positions) - 1)
     m.c_e = pyo.Var(m.t, m.x, bounds=(0, None), initialize=1.0)
     m.dc_e_dt = DerivativeVar(m.c_e, wrt=m.t, initialize=0.0)
+    D_e = electrolyte_property(m, "D_e", cell.electrolyte.diffusivity, s.c_e0, stack)
 
     @m.Constraint(m.t, m.x)
     def electrolyte_mass_balance(m: Any, t: float, x: int) -> Any:
-        def D_eff(i: str) -> Any:
-            factor, D_e = m.B[i] * m.scale["D_e"], cell.electrolyte.diffusivity
-            return coefficient(factor, D_e, lambda: [s.c_e0 * m.c_e[t, node] for node in stack.nodes[i]])
-
         here = stack.layers_at(x)
         volume = sum(s.eps[i] * s.L[i] * stack.weight(i, x) for i in here)
-        inflow = stack.inflow(x, lambda node: m.c_e[t, node], D_eff)
+        inflow = stack.inflow(x, lambda node: m.c_e[t, node], lambda i: D_e(m, t, i, m.B[i] * m.scale["D_e"]))
         share = sum(OUTFLOW[i] * stack.weight(i, x) for i in here if i in ELECTRODES)
         if share:
             inflow += share / (s.F * s.A * s.c_e0) * (1 - m.t_plus) * m.I_app[t]

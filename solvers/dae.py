@@ -1,5 +1,6 @@
 """Compiles one collocation element of a Pyomo DAE model into dx/dt = f(x, z, u, p), 0 = g(x, z, u, p)."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
@@ -12,7 +13,7 @@ from pyomo.core import Constraint, Var, value
 from pyomo.dae import DerivativeVar
 
 from .expressions import Shape, deep_recursion, flatten, template
-from .kernel import Array, select
+from .kernel import Array, nonzeros, select
 
 
 class Key(NamedTuple):
@@ -121,24 +122,28 @@ def _as_tuple(index: Any) -> tuple:
 
 
 def _residuals(constraints: list[Any], variables: list[Any], symbols: ca.SX) -> ca.SX:
-    position = {id(variable): row for row, variable in enumerate(variables)}
+    """Each shape of expression is translated once, and so is each named expression, however many rows use it."""
+    known = {id(variable): symbol for variable, symbol in zip(variables, ca.vertsplit(symbols), strict=True)}
     functions: dict[Shape, ca.Function] = {}
-    residuals = []
+
+    def leaf(node: Any, constraint: Any) -> ca.SX:
+        if id(node) not in known:
+            if node.is_variable_type() and not node.fixed:
+                raise ValueError(f"{constraint.name} uses {node.name}, which is neither fixed nor of the same time.")
+            known[id(node)] = ca.SX(node.value) if node.is_variable_type() else translate(node.expr, constraint)
+        return known[id(node)]
+
+    def translate(expression: Any, constraint: Any) -> ca.SX:
+        flat = flatten(expression, enter_named=False)
+        if flat.shape not in functions:
+            leaves, numbers, body = template(flat)
+            functions[flat.shape] = ca.Function("row", [ca.vertcat(leaves, numbers)], [body])
+        arguments = [*(leaf(node, constraint) for node in flat.variables), ca.DM([value(n) for n in flat.numbers])]
+        return functions[flat.shape].call([ca.vcat([ca.SX(0, 1), *arguments])])[0]
+
     with deep_recursion():
-        for constraint in constraints:
-            flat = flatten(constraint.body - constraint.upper)
-            if flat.shape not in functions:
-                leaves, numbers, body = template(flat)
-                functions[flat.shape] = ca.Function("row", [leaves, numbers], [body])
-            stray = next((v for v in flat.variables if id(v) not in position and not v.fixed), None)
-            if stray is not None:
-                raise ValueError(f"{constraint.name} uses {stray.name}, which is neither fixed nor of the same time.")
-            leaves = select(symbols, [position.get(id(variable), 0) for variable in flat.variables])
-            for slot, variable in enumerate(flat.variables):
-                if id(variable) not in position:
-                    leaves[slot] = variable.value
-            residuals.append(functions[flat.shape](leaves, ca.SX(ca.DM([value(n) for n in flat.numbers]))))
-    return ca.cse(ca.vertcat(*residuals))  # neighbouring rows share their coefficients and slopes
+        rows = [translate(constraint.body - constraint.upper, constraint) for constraint in constraints]
+    return ca.cse(ca.vcat([ca.SX(0, 1), *rows]))  # neighbouring rows share their slopes
 
 
 def _eliminate(residuals: ca.SX, unknowns: ca.SX) -> tuple[ca.SX, list[int], ca.SX]:
@@ -150,32 +155,41 @@ def _eliminate(residuals: ca.SX, unknowns: ca.SX) -> tuple[ca.SX, list[int], ca.
     if ca.sprank(jacobian.sparsity()) < unknowns.numel():
         raise ValueError("The model's equations are structurally singular.")
     _, row_order, column_order, block_starts, *_ = jacobian.sparsity().btf()
+    # Split once: indexing a CasADi matrix costs as much as all the algebra on the entry.
+    entries, entry_rows, entry_columns = nonzeros(jacobian)
+    slopes = dict(
+        zip(zip(entry_rows.tolist(), entry_columns.tolist(), strict=True), ca.vertsplit(entries), strict=True)
+    )
+    equations, symbols, zero = ca.vertsplit(residuals), ca.vertsplit(unknowns), ca.SX(0)
     order, formulas, remaining_rows = [], [], []
     for start, stop in pairwise(block_starts):
         rows, columns = row_order[start:stop], column_order[start:stop]
-        pivots = _pivots(jacobian, unknowns, rows, columns)
+        pivots = _pivots(slopes, symbols, rows, columns)
         remaining_rows += [row for row in rows if row not in pivots]
         for row, column in pivots.items():
             order.append(column)
-            formulas.append(-ca.substitute(residuals[row], unknowns[column], 0) / jacobian[row, column])
+            formulas.append(-ca.substitute(equations[row], symbols[column], zero) / slopes[row, column])
     remaining = sorted(set(range(unknowns.numel())) - set(order))
     expressions = [unknowns, select(residuals, remaining_rows)]
-    _, (solved, equations) = ca.substitute_inplace([unknowns[column] for column in order], formulas, expressions, False)
-    return solved, remaining, equations
+    _, (solved, left) = ca.substitute_inplace([symbols[column] for column in order], formulas, expressions, False)
+    return solved, remaining, left
 
 
-def _pivots(jacobian: ca.SX, unknowns: ca.SX, rows: list[int], columns: list[int]) -> dict[int, int]:
+def _pivots(
+    slopes: dict[tuple[int, int], ca.SX], symbols: list[ca.SX], rows: list[int], columns: list[int]
+) -> dict[int, int]:
     """Which rows of one irreducible block to solve, each for which unknown."""
     if len(rows) == 1:
-        return {} if ca.depends_on(jacobian[rows[0], columns[0]], unknowns[columns[0]]) else {rows[0]: columns[0]}
+        slope = slopes[rows[0], columns[0]]
+        linear = slope.is_constant() or not ca.depends_on(slope, symbols[columns[0]])
+        return {rows[0]: columns[0]} if linear else {}
     # In a coupled block, only short rows that share no unknown: these shrink the block without filling it.
-    block, used, pivots = jacobian[rows, columns], set[int](), {}
-    entry_rows, entry_columns = (np.array(side) for side in block.sparsity().get_triplet())
-    appearances = np.bincount(entry_columns)
-    for row in range(len(rows)):
-        members = entry_columns[entry_rows == row].tolist()
-        usable = [column for column in members if block[row, column].is_constant()]
-        if len(members) <= 3 and usable and used.isdisjoint(members):
-            pivots[rows[row]] = columns[min(usable, key=lambda column: appearances[column])]
-            used.update(members)
+    members = {row: [column for column in columns if (row, column) in slopes] for row in rows}
+    appearances = Counter(column for found in members.values() for column in found)
+    used, pivots = set[int](), {}
+    for row, found in members.items():
+        usable = [column for column in found if slopes[row, column].is_constant()] if len(found) <= 3 else []
+        if usable and used.isdisjoint(found):
+            pivots[row] = min(usable, key=lambda column: appearances[column])
+            used.update(found)
     return pivots

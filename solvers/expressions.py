@@ -74,8 +74,11 @@ def _classify(node: Any) -> str:
     raise ValueError(f"The bundled solver cannot translate {type(node).__name__}; choose another solver.")
 
 
-def flatten(expression: Any) -> Flat:
-    """Split `expression`. In the shape, n >= 0 is the n-th variable, -n a sum of n terms, "#" the next number."""
+def flatten(expression: Any, enter_named: bool = True) -> Flat:
+    """Split `expression`. In the shape, n >= 0 is the n-th variable, -n a sum of n terms, "#" the next number.
+
+    Named sub-expressions that are not entered count as variables.
+    """
     shape: list[Hashable] = []
     variables: list[Any] = []
     numbers: list[Any] = []
@@ -85,7 +88,7 @@ def flatten(expression: Any) -> Flat:
 
     def walk(node: Any) -> None:
         kind = _kind_of_class.get(node.__class__) or _kind_of_class.setdefault(node.__class__, _classify(node))
-        if kind == "variable":
+        if kind == "variable" or (kind == "named" and not enter_named):
             slot = slots.get(id(node))
             if slot is None:
                 slot = slots[id(node)] = len(variables)

@@ -22,7 +22,7 @@ class Kernel:
         self._once = None
         if shared:
             offsets = np.cumsum([0] + [output.numel() for output in flat]).tolist()
-            rest, symbols, formulas = ca.extract_parametric(ca.cse(ca.vertcat(*flat)), inputs[-1])
+            rest, symbols, formulas = ca.extract_parametric(ca.vertcat(*flat), inputs[-1])
             self._once = Kernel(inputs[-1:], [ca.vertcat(inputs[-1], *formulas)])
             inputs, flat = [*inputs[:-1], ca.vertcat(inputs[-1], *symbols)], ca.vertsplit(rest, offsets)
         self._function = ca.Function("kernel", list(inputs), flat, {"cse": not shared})

@@ -150,7 +150,7 @@ def test_a_scheduler_that_does_not_answer(monkeypatch):
             pass
 
 
-def test_without_dask_the_extra_is_named(monkeypatch):
+def test_without_dask_the_remedy_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
-    with pytest.raises(InputError, match=r"celldoe\[dask\]"), open_executor(scheduler="unused"):
+    with pytest.raises(InputError, match="pip install distributed"), open_executor(scheduler="unused"):
         pass
