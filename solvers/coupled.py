@@ -14,9 +14,7 @@ from .dae import Dae
 from .decoupled import Stretch, Task
 from .kernel import Array, Kernel, nonzeros
 
-_TOLERANCE = (
-    1e-5  # on a cautious estimate of the error in variables of order one; the true error is some 500 times less
-)
+_TOLERANCE = 1e-6  # on the estimated error of variables that are all of order one
 _ITERATIONS = 50
 _SLOW = 0.1  # an old factorisation serves while each step is this much smaller than the one before
 _HALVINGS = 12  # of a step that has left the domain of a logarithm or a root
@@ -149,7 +147,7 @@ class _Element:
             w += change
             size = float(np.abs(change).max())
             ratio = size / previous if previous < np.inf else 1.0
-            if size * min(ratio, 1.0) < _TOLERANCE and size < 1e-3:
+            if size * min(ratio, 1.0) < _TOLERANCE and size < 1e-4:
                 return True
             stale, previous = ratio > _SLOW and iteration > 0, size or np.inf
         self._factored_step = -1.0
