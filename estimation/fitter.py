@@ -21,7 +21,7 @@ from .remarks import remarks
 from .resampling import bootstrap, profiles
 from .result import Comparison, Fit, ModelBias, root_mean_square
 from .runs import Run, prepare
-from .starts import best_of_starts, feasible_start
+from .starts import best_of_starts, converged, feasible_start
 
 _QUICK_SAMPLES = 1000
 _AUTO_SAMPLES = 2000
@@ -145,9 +145,7 @@ def _least_squares(
     # A prior's pull depends on the noise, and a history's end on the parameters; both are known only now.
     for _ in range(2 if problem.prior_precision.any() or any(problem.starts) else 0):
         problem = replace(problem.on(problem.model, point), weight=max(best.effective_std, _LEAST_WEIGHT))
-        solution = problem.solve(point)
-        if not solution.converged:
-            raise SolveError("The fit did not converge once its priors were weighted; widen them, or estimate fewer.")
+        solution = converged(problem.solve(point))
         evaluations, point = evaluations + solution.evaluations, solution.point
         best = linearise(problem, point, options.noise, options.correlated)
     return best, evaluations, notes

@@ -15,6 +15,7 @@ from .least_squares import LeastSquares
 from .marquardt import Descent
 
 _LONG = 1500  # rows above which the starts run on a coarse mesh
+_DENSE = 1.5  # s between rows, at which one Radau point in each is enough for that
 _SPREAD = 0.7  # of the further starts' logarithms; a fifth of that for exponents, fractions and states of charge
 _RATES = ("D_e", "D_s_p", "D_s_n", "k_p", "k_n")
 _LEAST_SHARE = 0.8  # of a run's duration that the model must be able to follow
@@ -75,12 +76,17 @@ def best_of_starts(
         solution = problem.solve(first if best is None else first + share * (best.point - first))
         if np.isfinite(solution.cost):
             break
+    evaluations = solution.evaluations + sum(found.evaluations for found in rough)
+    return converged(solution)._replace(evaluations=evaluations), rough
+
+
+def converged(solution: Descent) -> Descent:
     if not solution.converged:
         raise SolveError(
             f"The fit did not converge in {solution.evaluations} simulations; estimate fewer parameters, or "
             "narrow them with --bound or --prior."
         )
-    return solution._replace(evaluations=solution.evaluations + sum(found.evaluations for found in rough)), rough
+    return solution
 
 
 def _scout(problem: LeastSquares, point: Array) -> LeastSquares:
@@ -89,7 +95,9 @@ def _scout(problem: LeastSquares, point: Array) -> LeastSquares:
     if model.name == "p2d":
         model = CellModel(model.cell, "spme")
     if len(problem.measured) > _LONG and not model.mesh.volumes:
-        model = model.on_mesh(electrode=3, separator=2, radau=2)
+        steps = np.concatenate([np.diff(run.measurement.time) for run in problem.runs])
+        dense = np.percentile(steps, 99) <= _DENSE
+        model = model.on_mesh(electrode=3, separator=2, radau=1 if dense else 2)
     try:
         return problem if model == problem.model else problem.on(model, point)
     except (OutOfRangeError, SolveError):
