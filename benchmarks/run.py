@@ -89,24 +89,13 @@ def p2d(folder, _):
         for stepped in (True, False)
     ]
     peers = [(case(_dfn_label(**s), "p2d_pybamm", **cell, settings=s), s) for s in settings]
-    best, chosen = min((peer for peer in peers if peer[0]["error_mV"] <= 0.3), key=lambda peer: peer[0]["seconds"])
-    for name, peer in [
-        ("the Chebyshev DFN", min(peers[0][0], peers[1][0], key=lambda p: p["seconds"])),
-        ("the best DFN", best),
-    ]:
-        ratio(f"times faster than {name}", peer, default)
-    theirs = [case("PyBaMM, whole process", "p2d_pybamm", **cell, settings=chosen, repeats=1) for _ in range(3)]
-    simulate = [
-        "simulate",
-        "--model",
-        "p2d",
-        "--current",
-        REFERENCE / "bangbang.p2d.bdf.csv",
-        "--out",
-        folder / "v.csv",
-    ]
-    ours = command("celldoe simulate --model p2d", *simulate, repeats=3)
-    ratio("times faster as a process", min(theirs, key=lambda p: p["process_seconds"]), ours, "process_seconds")
+    simulate = ["simulate", "--model", "p2d", "--current", REFERENCE / "bangbang.p2d.bdf.csv"]
+    ours = command("celldoe simulate --model p2d", *simulate, "--out", folder / "v.csv", repeats=5)
+    for name, pair in [("Chebyshev", peers[:2]), ("polynomial", peers[2:])]:
+        best, chosen = min((peer for peer in pair if peer[0]["error_mV"] <= 0.3), key=lambda peer: peer[0]["seconds"])
+        runs = [case(f"PyBaMM, {name}, one solve", "p2d_pybamm", **cell, settings=chosen, repeats=1) for _ in range(5)]
+        ratio(f"times faster than {name} particles", best, default)
+        ratio("as a whole process", min(runs, key=lambda run: run["process_seconds"]), ours, "process_seconds")
 
 
 def fit(folder, _):
@@ -136,21 +125,20 @@ def drive_cycle(folder, given):
         return print("  not measured: it needs --nmc-cell and --nmc-data")
     data, soc = {"data": given.nmc_data, "noise": 0.0}, load_cell(given.nmc_cell).soc_at_rest_voltage(4.2)
     command("celldoe fit", "fit", given.nmc_data, "--cell", given.nmc_cell, "--out", folder / "drive")
-    options = {"starts": 1, "soc": soc}
-    ours = case(
-        "celldoe, one start, from 4.2 V", "fit_celldoe", **data, cell=given.nmc_cell, options=options, repeats=1
+    data |= {"cell": given.nmc_cell, "repeats": 2}
+    ours = {n: case(f"celldoe, {n} start(s)", "fit_celldoe", **data, options={"starts": n, "soc": soc}) for n in (1, 3)}
+    problem = {**for_peers(given.nmc_cell, soc, folder), "guess": [1.0] * 7, "bounds": bounds_of(given.nmc_cell)}
+    theirs = case(
+        "SciPy on PyBaMM's SPMe",
+        "fit_peer",
+        tool="least_squares_fit",
+        data=given.nmc_data,
+        noise=0.0,
+        held=False,
+        **problem,
     )
-    problem = {
-        **data,
-        **for_peers(given.nmc_cell, soc, folder),
-        "guess": [1.0] * 7,
-        "bounds": bounds_of(given.nmc_cell),
-    }
-    ratio(
-        "times faster",
-        case("SciPy on PyBaMM's SPMe", "fit_peer", tool="least_squares_fit", held=False, **problem),
-        ours,
-    )
+    for starts, figures in ours.items():
+        ratio(f"times faster with {starts} start(s)", theirs, figures)
 
 
 def design(*_):

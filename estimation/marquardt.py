@@ -3,6 +3,7 @@
 A model never fits a real cell to its noise. Gauss-Newton, and with it SciPy's `least_squares`, then crawls for
 hundreds of steps along the weakly determined directions. The remedy is that of NL2SOL (Dennis, Gay and Welsch 1981).
 Real tests also run to the cut-off, so the optimum lies close to where the model breaks down: steps follow that wall.
+And poor tests leave long, bent valleys, which a second, correcting step follows.
 """
 
 from collections.abc import Callable
@@ -48,16 +49,27 @@ def minimise(
         return Descent(start, np.inf, 1, False)
     secant, use_secant, refused = np.zeros((len(start),) * 2), False, 0
     damping, growth = 0.01 * here.cost, 2.0
-    for evaluations in range(1, _MOST_EVALUATIONS):
+    evaluations = 1
+    while evaluations < _MOST_EVALUATIONS:
         gradient, plain = here.jacobian.T @ here.residuals, here.jacobian.T @ here.jacobian
         curvature, floor = plain + use_secant * secant, tolerance * here.cost + _NOTHING * len(here.residuals)
-        box = np.maximum(low - point, -_LONGEST_STEP), np.minimum(high - point, _LONGEST_STEP)
+        box = _box(point, low, high)
         if _gain(gradient, curvature, _step(gradient, curvature, floor, box, here)) <= floor:
             return Descent(point, here.cost, evaluations, True, _against_a_wall(here))
         step = _step(gradient, curvature, damping + floor, box, here)
         if np.abs(step).max() < _SHORTEST_STEP or refused >= 30:
             return Descent(point, here.cost, evaluations, True, refused > 0 or _against_a_wall(here))
-        trial = evaluate(np.clip(point + step, low, high))
+        trial, promised = evaluate(np.clip(point + step, low, high)), max(_gain(gradient, curvature, step), 1e-300)
+        evaluations += 1
+        if trial is not None and here.cost - trial.cost < 0.5 * promised:
+            # A straight step climbs the side of a bent valley. If one more would lead back down, the two count as one.
+            slope, bend = trial.jacobian.T @ trial.residuals, trial.jacobian.T @ trial.jacobian
+            stiff = max(100 * damping, trial.cost - here.cost + promised) + floor
+            back = _step(slope, bend, stiff, _box(point + step, low, high), trial)
+            if here.cost - trial.cost + _gain(slope, bend, back) > 0.7 * promised:
+                second, evaluations = evaluate(np.clip(point + step + back, low, high)), evaluations + 1
+                if second is not None and second.cost < min(trial.cost, here.cost):
+                    trial, step = second, step + back
         gained = -np.inf if trial is None else here.cost - trial.cost
         refused = refused + 2 if trial is None else max(refused - 1, 0)
         if trial is not None:
@@ -67,12 +79,16 @@ def minimise(
             # Enough to shorten the step even where the damping had fallen to nothing.
             damping, growth = growth * max(damping, -0.2 * float(gradient @ step / (step @ step))), 1.5 * growth
             continue
-        ratio = min(gained / max(_gain(gradient, curvature, step), 1e-300), 1.0)
+        ratio = min(gained / promised, 1.0)
         damping, growth = damping * max(0.1, 1 - (2 * ratio - 1) ** 3), 2.0
         bent = (trial.jacobian - here.jacobian).T @ trial.residuals
         secant = _updated(secant, step, bent, trial.jacobian.T @ trial.residuals - gradient)
         point, here = np.clip(point + step, low, high), trial
     return Descent(point, here.cost, _MOST_EVALUATIONS, False)
+
+
+def _box(point: Array, low: Array, high: Array) -> tuple[Array, Array]:
+    return np.clip(low - point, -_LONGEST_STEP, 0), np.clip(high - point, 0, _LONGEST_STEP)
 
 
 def _gain(gradient: Array, curvature: Array, step: Array) -> float:

@@ -181,6 +181,15 @@ def test_an_estimate_on_a_bound_is_flagged(engine):
     assert (result.covariance.diagonal() > 0).all()
 
 
+def test_the_bent_valley_of_a_constant_current_is_followed_to_its_end():
+    clean = trace("cc_1c.spme-pozzi")
+    for seed in (5, 10, 13):  # straight steps alone need hundreds of simulations for each
+        run = noisy(clean, 0.0003, seed)
+        result = quick(run, scales=PAPER_GUESS, starts=3)
+        assert result.rmse < np.sqrt(np.mean((run.voltage - clean.voltage)[1:] ** 2))
+        assert result.solver.iterations < 250
+
+
 def test_an_interval_that_passes_both_bounds_determines_nothing():
     run = simulate(SHORT, model="spme-pozzi")
     wide, narrow = (quick(run, estimate=["k_p"], noise=0.01, bounds=given) for given in ({}, {"k_p": (0.99, 1.01)}))
