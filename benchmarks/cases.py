@@ -29,16 +29,16 @@ def series(path, noise=0.0):
     return t, -charging, voltage + noise * np.random.default_rng(0).standard_normal(len(t))
 
 
-def p2d_celldoe(mesh):
+def p2d_celldoe():
     from celldoe.data import Protocol
-    from celldoe.models import Mesh, simulate
+    from celldoe.models import simulate
 
     t, current, expected = series(REFERENCE / "bangbang.p2d.bdf.csv")
-    seconds, run = timed(lambda: simulate(Protocol(t, current), model="p2d", mesh=Mesh(**mesh)), 6)
+    seconds, run = timed(lambda: simulate(Protocol(t, current), model="p2d"), 5)
     return {"seconds": seconds, "error_mV": 1e3 * np.abs(run.voltage - expected).max()}
 
 
-def p2d_pybamm(bpx_file, start, settings, repeats=6):
+def p2d_pybamm(bpx_file, start, settings, repeats):
     from pybamm_peer import dfn
 
     t, current, expected = series(REFERENCE / "bangbang.p2d.bdf.csv")

@@ -13,6 +13,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections import defaultdict
 from importlib.metadata import version
 from pathlib import Path
 
@@ -50,9 +51,13 @@ def row(label, figures):
     return figures
 
 
-def case(label, function, **arguments):
+def measure(function, **arguments):
     printed, usage = process(sys.executable, HERE / "cases.py", function, json.dumps(arguments))
-    return row(label, json.loads(printed.splitlines()[-1]) | usage)
+    return json.loads(printed.splitlines()[-1]) | usage
+
+
+def case(label, function, **arguments):
+    return row(label, measure(function, **arguments))
 
 
 def command(label, *arguments, repeats=1):
@@ -75,27 +80,32 @@ def bounds_of(source):
     return np.array([default_bounds(load_cell(source), name) for name in DEFAULT_PARAMETERS]).T.tolist()
 
 
-def _dfn_label(chebyshev, stepped, points):
-    particles, calls = "Chebyshev" if chebyshev else "polynomial", "stepped" if stepped else "one call"
-    return f"PyBaMM {'/'.join(map(str, points))}, {particles} particles, {calls}"
-
-
 def p2d(folder, _):
-    cell = for_peers("doyle1996", 1.0, folder)
-    default = case("celldoe, default mesh", "p2d_celldoe", mesh={})
-    settings = [
-        {"chebyshev": chebyshev, "stepped": stepped, "points": [20, 10, particle]}
-        for chebyshev, particle in [(True, 34), (False, 8)]
-        for stepped in (True, False)
+    """These runs are short, and a shared machine's speed drifts. So they take turns, and the best of each counts."""
+    cell, rounds = for_peers("doyle1996", 1.0, folder), defaultdict(list)
+    simulate = [
+        "simulate",
+        "--model",
+        "p2d",
+        "--current",
+        REFERENCE / "bangbang.p2d.bdf.csv",
+        "--out",
+        folder / "v.csv",
     ]
-    peers = [(case(_dfn_label(**s), "p2d_pybamm", **cell, settings=s), s) for s in settings]
-    simulate = ["simulate", "--model", "p2d", "--current", REFERENCE / "bangbang.p2d.bdf.csv"]
-    ours = command("celldoe simulate --model p2d", *simulate, "--out", folder / "v.csv", repeats=5)
-    for name, pair in [("Chebyshev", peers[:2]), ("polynomial", peers[2:])]:
-        best, chosen = min((peer for peer in pair if peer[0]["error_mV"] <= 0.3), key=lambda peer: peer[0]["seconds"])
-        runs = [case(f"PyBaMM, {name}, one solve", "p2d_pybamm", **cell, settings=chosen, repeats=1) for _ in range(5)]
-        ratio(f"times faster than {name} particles", best, default)
-        ratio("as a whole process", min(runs, key=lambda run: run["process_seconds"]), ours, "process_seconds")
+    for _ in range(5):
+        rounds["celldoe"].append(measure("p2d_celldoe") | process(CELLDOE, *simulate)[1])
+        for particles, points in [("Chebyshev", 34), ("polynomial", 8)]:
+            for stepped in (True, False):
+                settings = {"chebyshev": particles == "Chebyshev", "stepped": stepped, "points": [20, 10, points]}
+                once = measure("p2d_pybamm", **cell, settings=settings, repeats=1)
+                again = measure("p2d_pybamm", **cell, settings=settings, repeats=4)
+                label = f"PyBaMM 20/10/{points}, {particles} particles, {'stepped' if stepped else 'one call'}"
+                rounds[label].append(once | {"seconds": again["seconds"]})
+    best = {label: {key: min(run[key] for run in runs) for key in runs[0]} for label, runs in rounds.items()}
+    ours = row("celldoe", best.pop("celldoe"))
+    for label, theirs in best.items():
+        ratio("times faster in the solve", row(label, theirs), ours)
+        ratio("and as a whole process", theirs, ours, "process_seconds")
 
 
 def fit(folder, _):

@@ -116,8 +116,14 @@ class Linearisation:
         return ()
 
 
-def linearise(problem: LeastSquares, point: Array, given_noise: float | None, correlated: bool) -> Linearisation:
-    responses = [response.whole() for response in problem.respond(point, (*problem.scale_names, SOC))]
+def linearise(
+    problem: LeastSquares,
+    point: Array,
+    given_noise: float | None,
+    correlated: bool,
+    nearby: list[Response] | None = None,
+) -> Linearisation:
+    responses = [response.whole() for response in problem.respond(point, (*problem.scale_names, SOC), nearby)]
     residuals, slopes = problem.linearise(responses)
     linked = np.concatenate([np.arange(len(response.voltage) - 1) > 0 for response in responses])
     sizes = np.linalg.norm(slopes, axis=0)

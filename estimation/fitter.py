@@ -10,7 +10,7 @@ from typing import Any
 from ..data import Cell, InputError, Measurement, load_cell
 from ..data.series import Array
 from ..models import Estimate, SolverReport
-from ..models.cell_model import SOC, CellModel
+from ..models.cell_model import SOC, CellModel, Response
 from ..models.knowledge import Progress, silent
 from ..solvers import SolveError
 from .covariance import Linearisation, linearise
@@ -54,7 +54,9 @@ def fit(
         open_solver(chosen.solver)  # a broken one is reported before the work, not after it
 
     progress("Least squares", None)
-    best, evaluations, notes = _least_squares(problem.on(problem.model, guess), guess, chosen, chosen.starts, executor)
+    problem = problem.on(problem.model, guess)
+    before = problem.respond(guess)
+    best, evaluations, notes = _least_squares(problem, guess, chosen, chosen.starts, executor, before)
     report = SolverReport("least squares", "optimal", evaluations)
     if engine == "pyomo":
         slow = len(problem.measured) > _QUICK_SAMPLES and chosen.engine == "auto"
@@ -90,7 +92,7 @@ def fit(
         covariance=best.covariance(),
         scales=scales,
         prior=best.prior(scales),
-        runs=_comparisons(best, guess),
+        runs=_comparisons(best, before),
         validation=tuple(_validated(problem, run, scales, chosen) for run in unseen),
         noise=best.noise,
         residual_test=examine(best.residuals, best.spare_rows, chosen.noise),
@@ -131,17 +133,23 @@ def _engine(problem: LeastSquares, options: FitOptions) -> tuple[str, str | None
 
 
 def _least_squares(
-    problem: LeastSquares, guess: Array, options: FitOptions, starts: int, executor: Executor | None
+    problem: LeastSquares,
+    guess: Array,
+    options: FitOptions,
+    starts: int = 1,
+    executor: Executor | None = None,
+    at_guess: list[Response] | None = None,
 ) -> tuple[Linearisation, int, list[str]]:
     problem = replace(problem, weight=max(options.noise or problem.weight, _LEAST_WEIGHT))
-    problem, first, notes = feasible_start(problem, guess)
-    solution, rough = best_of_starts(problem, first, starts, options.seed, executor)
+    problem, first, notes = feasible_start(problem, guess, at_guess)
+    latest: list[Response] = []
+    solution, rough = best_of_starts(problem, first, starts, options.seed, executor, latest)
     evaluations, point = solution.evaluations, solution.point
     if rough and max(found.cost for found in rough) > 1.2 * min(found.cost for found in rough) + 10:
         notes.append("The starts ended in different minima, of which this is the best; --starts tries more.")
     if solution.blocked:
         notes.append("The fit ended where the model runs out of range, not at an optimum; its intervals do not hold.")
-    best = linearise(problem, point, options.noise, options.correlated)
+    best = linearise(problem, point, options.noise, options.correlated, latest)
     # A prior's pull depends on the noise, and a history's end on the parameters; both are known only now.
     for _ in range(2 if problem.prior_precision.any() or any(problem.starts) else 0):
         problem = replace(problem.on(problem.model, point), weight=max(best.effective_std, _LEAST_WEIGHT))
@@ -174,12 +182,12 @@ def _profiled(estimate: Estimate, low: float | None, high: float | None) -> Esti
 def _model_bias(spme: Linearisation, options: FitOptions) -> ModelBias:
     """Gauss-Newton steps on P2D simulations, from the SPMe's estimate to where the P2D explains the same data."""
     problem = spme.problem.on(CellModel(spme.problem.model.cell, "p2d"), spme.point)
-    p2d, _, _ = _least_squares(problem, spme.point, options, 1, None)
+    p2d, _, _ = _least_squares(problem, spme.point, options)
     bias = dict(zip(problem.names, (spme.point - p2d.point).tolist(), strict=True))
     return ModelBias(bias, p2d.estimates(), root_mean_square([p2d.residuals]))
 
 
-def _comparisons(best: Linearisation, guess: Array) -> tuple[Comparison, ...]:
+def _comparisons(best: Linearisation, at_guess: list[Response]) -> tuple[Comparison, ...]:
     problem = best.problem
     return tuple(
         Comparison(
@@ -187,9 +195,9 @@ def _comparisons(best: Linearisation, guess: Array) -> tuple[Comparison, ...]:
             soc=problem.values(best.point, index)[SOC],
             soc_source="estimated" if problem.soc_names[index] else run.soc_source,
             voltage=best.responses[index].voltage,
-            voltage_before=before.voltage,
+            voltage_before=before.voltage[: len(run.measurement.time)],
         )
-        for index, (run, before) in enumerate(zip(problem.runs, problem.respond(guess), strict=True))
+        for index, (run, before) in enumerate(zip(problem.runs, at_guess, strict=True))
     )
 
 
@@ -199,6 +207,6 @@ def _validated(problem: LeastSquares, run: Run, scales: dict[str, float], option
         alone, guess = FitOptions(
             estimate=[SOC], scales=scales, mesh=problem.model.mesh, max_rows=options.max_rows
         ).problem([run.measurement], problem.model.cell, problem.model.name)
-        soc, source = float(_least_squares(alone, guess, options, 1, None)[0].point[0]), "estimated"
+        soc, source = float(_least_squares(alone, guess, options)[0].point[0]), "estimated"
     after, before = (problem.model.respond(run.measurement, {**known, SOC: soc}) for known in (scales, problem.known))
     return Comparison(run.measurement, soc, source, after.voltage, before.voltage)

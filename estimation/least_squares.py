@@ -101,12 +101,17 @@ class LeastSquares:
         """The derivative of the point by the solver's coordinates."""
         return np.where(self._logarithmic, point, _SOC_UNIT)
 
-    def solve(self, start: Array, tolerance: float = 1e-7, held: int | None = None) -> Descent:
-        """A local optimum, to within this fraction of the cost. `held` keeps one parameter as it is."""
+    def solve(
+        self, start: Array, tolerance: float = 1e-7, held: int | None = None, latest: list[Response] | None = None
+    ) -> Descent:
+        """A local optimum, to within this fraction of the cost. `held` keeps one parameter as it is.
+
+        `latest` is left with the last simulations, from which another near the optimum starts quickly.
+        """
         moving = np.flatnonzero(np.arange(len(start)) != held)
         low, high = self.to_free(self.bounds)
         origin = np.clip(self.to_free(start), low, high)
-        by, nearby = self.scale_names + (SOC,) * any(self.soc_names), list[Response]()
+        by, nearby = self.scale_names + (SOC,) * any(self.soc_names), [] if latest is None else latest
 
         def at(moved: Array) -> Array:
             free = origin.copy()

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..data.series import Array
 from ..models import OutOfRangeError
-from ..models.cell_model import CellModel
+from ..models.cell_model import CellModel, Response
 from ..models.knowledge import is_soc
 from ..solvers import SolveError
 from .least_squares import LeastSquares
@@ -21,14 +21,16 @@ _RATES = ("D_e", "D_s_p", "D_s_n", "k_p", "k_n")
 _LEAST_SHARE = 0.8  # of a run's duration that the model must be able to follow
 
 
-def feasible_start(problem: LeastSquares, guess: Array) -> tuple[LeastSquares, Array, list[str]]:
+def feasible_start(
+    problem: LeastSquares, guess: Array, at_guess: list[Response] | None
+) -> tuple[LeastSquares, Array, list[str]]:
     """A point at which the model follows every run. Where there is none, runs lose their ends, with a note.
 
     Real tests run to the cut-off, where a slightly wrong guess empties a particle or the electrolyte too early.
     """
     for ease in (0, 0.5, 1, 2, 3):
         point = _eased(problem, guess, ease)
-        responses = problem.respond(point)
+        responses = at_guess if at_guess and not ease else problem.respond(point)
         if not any(response.failure for response in responses):
             return problem, point, []
     runs, notes = list(problem.runs), []
@@ -57,7 +59,7 @@ def _eased(problem: LeastSquares, guess: Array, ease: float) -> Array:
 
 
 def best_of_starts(
-    problem: LeastSquares, first: Array, count: int, seed: int, executor: Executor | None
+    problem: LeastSquares, first: Array, count: int, seed: int, executor: Executor | None, latest: list[Response]
 ) -> tuple[Descent, list[Descent]]:
     """The best optimum, and the rough solution from each start that the model could follow."""
     spread = np.array([_SPREAD if name in _RATES else _SPREAD / 5 for name in problem.names])
@@ -73,7 +75,7 @@ def best_of_starts(
         best = rough[0]  # where the data cannot choose, the guess decides
     # The rough optimum may lie just outside the full model's range; the first point is known to lie inside.
     for share in (1.0, 0.9, 0.6, 0.0):
-        solution = problem.solve(first if best is None else first + share * (best.point - first))
+        solution = problem.solve(first if best is None else first + share * (best.point - first), latest=latest)
         if np.isfinite(solution.cost):
             break
     evaluations = solution.evaluations + sum(found.evaluations for found in rough)
