@@ -20,7 +20,7 @@ from .robust import uncertainty_of
 # Sizes of one block. Pyomo.DoE holds eight copies of the model.
 _AUTO_STEPS = 200
 _AUTO_ELEMENTS = 600
-_PYOMO_STEPS = {"spme": 600, "spme-pozzi": 600, "p2d": 40}  # about 8 GB
+_PYOMO_STEPS = {"spme": 600, "spme-pozzi": 600, "p2d": 40}  # a step of `spme` takes 4 to 7 MB
 _PLATING_WARNING = 0.02  # V; the P2D's least margin is about this far below an SPMe's mean
 _TRIALS = 8
 

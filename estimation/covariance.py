@@ -17,6 +17,7 @@ from .noise import Noise, estimate_noise
 from .runs import soc_deviation
 
 _ON_BOUND = 1e-3  # in the solver's coordinates
+_ROUNDING = 1e-13  # of a sum over thousands of rows
 _MEMBER = 0.1  # the least part in a cancellation for which a parameter is named
 
 
@@ -52,7 +53,8 @@ class Linearisation:
         chosen = np.ix_(places, places)
         inverse, unknown = invert_information(self.curvature[chosen])
         unknown |= self.spare_rows < 1 and self.noise.estimated
-        covariance = inverse @ self.scatter[chosen] @ inverse
+        spread = inverse @ _root(self.scatter[chosen])
+        covariance = spread @ spread.T
         covariance[unknown], covariance[:, unknown] = np.nan, np.nan
         np.fill_diagonal(covariance, np.where(unknown, np.inf, covariance.diagonal()))
         return covariance
@@ -114,6 +116,16 @@ class Linearisation:
             if usable:
                 return tuple(names[index] for index in min(usable)[1])
         return ()
+
+
+def _root(scatter: Array) -> Array:
+    """A square root in which no direction is smaller than rounding error.
+
+    Where parameters nearly cancel, that error is magnified, and could otherwise give a variance of zero or less.
+    """
+    size = np.sqrt(scatter.diagonal()) + 1e-150
+    values, vectors = np.linalg.eigh(scatter / np.outer(size, size))
+    return size[:, None] * vectors * np.sqrt(np.maximum(values, _ROUNDING))
 
 
 def linearise(

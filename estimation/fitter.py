@@ -25,8 +25,8 @@ from .starts import best_of_starts, converged, feasible_start
 
 _QUICK_SAMPLES = 1000
 _AUTO_SAMPLES = 2000
-_AUTO_ELEMENTS = 4000
-_PYOMO_ELEMENTS = {"spme": 10_000, "spme-pozzi": 20_000, "p2d": 500}  # about 8 GB
+_AUTO_ELEMENTS = 2500
+_PYOMO_ELEMENTS = {"spme": 5_000, "spme-pozzi": 10_000, "p2d": 500}  # an element of `spme` takes about 2 MB
 _LEAST_WEIGHT = 1e-4  # V; any less would magnify rounding error past the solvers' tolerances
 
 

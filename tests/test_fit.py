@@ -1,12 +1,14 @@
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from traces import noisy, trace
 
-from celldoe.data import DEFAULT_PARAMETERS, PAPER_GUESS, InputError, Measurement, Protocol, read_measurement
+from celldoe.data import DEFAULT_PARAMETERS, PAPER_GUESS, InputError, Measurement, Protocol, load_cell, read_measurement
 from celldoe.doe import information
-from celldoe.estimation import fit
+from celldoe.estimation import FitOptions, fit
+from celldoe.estimation.covariance import linearise
 from celldoe.estimation.noise import Noise
 from celldoe.models import Mesh, simulate
 from celldoe.solvers import SolveError
@@ -188,6 +190,20 @@ def test_the_bent_valley_of_a_constant_current_is_followed_to_its_end():
         result = quick(run, scales=PAPER_GUESS, starts=3)
         assert result.rmse < np.sqrt(np.mean((run.voltage - clean.voltage)[1:] ** 2))
         assert result.solver.iterations < 250
+
+
+def test_parameters_that_cancel_to_rounding_error_never_get_a_small_variance():
+    problem, guess = FitOptions(estimate=["k_p", "k_n", "D_e"]).problem(
+        [measured(SHORT)], load_cell("doyle1996"), "spme"
+    )
+    template, rng = linearise(problem, guess, None, True), np.random.default_rng(0)
+    noise, linked = Noise(1.0, 0.999, 1.0), np.arange(3000) > 0
+    for _ in range(50):
+        smooth = np.cumsum(rng.standard_normal((3000, 2)), axis=0) + 100
+        slopes = np.column_stack([smooth, smooth.sum(axis=1) + 2e-4 * rng.standard_normal(3000)])
+        nearly = replace(template, curvature=slopes.T @ slopes, scatter=noise.covariance_of(slopes, linked))
+        exact = noise.covariance_of(np.linalg.pinv(slopes).T, linked).diagonal()
+        assert (nearly.covariance().diagonal() > 0.5 * exact).all()
 
 
 def test_an_interval_that_passes_both_bounds_determines_nothing():
