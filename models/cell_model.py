@@ -145,7 +145,7 @@ class CellModel:
             [ARGUMENTS.index(name) for name in by],
             start=start,
             keep_states=keep_states,
-            guess=None if nearby is None else nearby.trajectory.stages,
+            guess=None if nearby is None else nearby.trajectory.guess_at(self.vector(values)),
         )
         samples = elements.samples
         samples = samples[samples < len(run.outputs)]

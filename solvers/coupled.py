@@ -91,8 +91,15 @@ class CoupledIntegrator:
         sensitivities = np.empty((count, size, len(task.selected)))
         element = _Element(self, task)
         state, carried = task.start, task.start_sensitivities
+        # Well after a jump of the input, an element changes the variables much as the one before did.
+        same = np.diff(task.inputs, prepend=np.nan) == 0
+        steady = (same & np.roll(same, 1) & (np.diff(task.steps, prepend=np.nan) == 0)).tolist()
         for k, (step, held) in enumerate(zip(task.steps.tolist(), task.inputs.tolist(), strict=True)):
-            guesses = [state] if task.guess is None else [task.guess[k], state]
+            guesses = [state]
+            if task.guess is not None:
+                guesses.insert(0, task.guess[k])
+            elif steady[k]:
+                guesses.insert(0, state + stages[k - 1] - stages[k - 2, -1])
             if not any(element.solve(step, held, state, guess) for guess in guesses):
                 return Stretch(stages[:k], sensitivities[:k])
             stages[k] = element.w

@@ -13,6 +13,7 @@ from .decoupled import DecoupledIntegrator, Task
 from .kernel import Array, Kernel, nonzeros, select
 
 _WALLS = 6
+_CLOSE = 0.5  # relative change of a parameter, up to which a first-order guess is the better one
 _CHUNK = 1024  # elements between checks of the bounds; it also caps the memory of a long run
 
 
@@ -47,6 +48,15 @@ class Trajectory:
     stages: Array  # element, stage, (x, z); the last element only, unless states were kept
     state_sensitivities: Array  # element, (x, z), selected parameter; likewise
     stop: Stop | None
+    parameters: Array
+    selected: Array
+
+    def guess_at(self, parameters: Array) -> Array:
+        """The stages at other parameters: to first order where these are close, and otherwise as they are."""
+        before, change = self.parameters[self.selected], (parameters - self.parameters)[self.selected]
+        if (np.abs(change) > _CLOSE * np.abs(before)).any():
+            return self.stages
+        return self.stages + (self.state_sensitivities @ change)[:, None]
 
 
 class Stepper:
@@ -131,6 +141,8 @@ class Stepper:
             np.concatenate(stages)[last],
             np.concatenate(state_sensitivities)[last],
             stop,
+            parameters,
+            chosen,
         )
 
     def nearest_bounds(
