@@ -85,7 +85,8 @@ def reproduce(
                 shared = first if method == DESIGNED else None
                 started[plant, method] = _start(executor, run_case, common, plant, method, shared)
     cases: dict[tuple[str, str], Case] = {}
-    for plant, method in reversed(started):
+    longest, *others = started
+    for plant, method in (*others, longest):  # about the order in which they end
         progress(f"The {plant} plant: {method}", len(cases) / len(started))
         cases[plant, method] = started[plant, method]()
 
