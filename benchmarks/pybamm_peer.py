@@ -10,7 +10,7 @@ import pybamm
 
 warnings.filterwarnings("ignore", module="bpx|pybamm")
 RAMP = 1e-6  # s: PyBaMM interpolates the current, so a step is two close points
-# The leanest settings that keep the SPMe within 0.1 mV of its converged voltage.
+# Lean settings, which keep the SPMe within about 0.1 mV of its converged voltage.
 SPME_POINTS, SPME_TOLERANCE = {"x_n": 10, "x_s": 5, "x_p": 10, "r_n": 6, "r_p": 6}, 1e-5
 SCALED = {
     "bruggeman": [
@@ -109,7 +109,7 @@ def scaled_values(bpx_file, stoichiometries):
 def least_squares_fit(bpx_file, stoichiometries, time, current, voltage, guess, bounds, held):
     """A built SPMe, as a call that fits the logarithms of the scales and gives the RMS error.
 
-    It uses IDAKLU's sensitivities, which take a third of the time of finite differences.
+    It uses IDAKLU's sensitivities, which take under half the time of finite differences.
     """
     from scipy.optimize import least_squares
 

@@ -104,8 +104,9 @@ def p2d(folder, _):
     best = {label: {key: min(run[key] for run in runs) for key in runs[0]} for label, runs in rounds.items()}
     ours = row("celldoe", best.pop("celldoe"))
     for label, theirs in best.items():
-        ratio("times faster in the solve", row(label, theirs), ours)
-        ratio("and as a whole process", theirs, ours, "process_seconds")
+        if row(label, theirs)["error_mV"] <= 0.3:  # only a peer of equal accuracy is compared
+            ratio("times faster in the solve", theirs, ours)
+            ratio("and as a whole process", theirs, ours, "process_seconds")
 
 
 def fit(folder, _):

@@ -39,6 +39,14 @@ class Evaluation(NamedTuple):
     def cost(self) -> float:
         return float(self.residuals @ self.residuals)
 
+    @property
+    def gradient(self) -> Array:
+        return self.jacobian.T @ self.residuals
+
+    @property
+    def curvature(self) -> Array:
+        return self.jacobian.T @ self.jacobian
+
 
 def minimise(
     evaluate: Callable[[Array], Evaluation | None], start: Array, low: Array, high: Array, tolerance: float
@@ -51,7 +59,7 @@ def minimise(
     damping, growth = 0.01 * here.cost, 2.0
     evaluations = 1
     while evaluations < _MOST_EVALUATIONS:
-        gradient, plain = here.jacobian.T @ here.residuals, here.jacobian.T @ here.jacobian
+        gradient, plain = here.gradient, here.curvature
         curvature, floor = plain + use_secant * secant, tolerance * here.cost + _NOTHING * len(here.residuals)
         box = _box(point, low, high)
         if _gain(gradient, curvature, _step(gradient, curvature, floor, box, here)) <= floor:
@@ -61,15 +69,11 @@ def minimise(
             return Descent(point, here.cost, evaluations, True, refused > 0 or _against_a_wall(here))
         trial, promised = evaluate(np.clip(point + step, low, high)), max(_gain(gradient, curvature, step), 1e-300)
         evaluations += 1
-        if trial is not None and here.cost - trial.cost < 0.5 * promised:
-            # A straight step climbs the side of a bent valley. If one more would lead back down, the two count as one.
-            slope, bend = trial.jacobian.T @ trial.residuals, trial.jacobian.T @ trial.jacobian
-            stiff = max(100 * damping, trial.cost - here.cost + promised) + floor
-            back = _step(slope, bend, stiff, _box(point + step, low, high), trial)
-            if here.cost - trial.cost + _gain(slope, bend, back) > 0.7 * promised:
-                second, evaluations = evaluate(np.clip(point + step + back, low, high)), evaluations + 1
-                if second is not None and second.cost < min(trial.cost, here.cost):
-                    trial, step = second, step + back
+        back = _way_back(here, trial, promised, damping, floor, _box(point + step, low, high))
+        if trial is not None and back is not None:
+            second, evaluations = evaluate(np.clip(point + step + back, low, high)), evaluations + 1
+            if second is not None and second.cost < min(trial.cost, here.cost):
+                trial, step = second, step + back  # the two count as one
         gained = -np.inf if trial is None else here.cost - trial.cost
         refused = refused + 2 if trial is None else max(refused - 1, 0)
         if trial is not None:
@@ -82,9 +86,20 @@ def minimise(
         ratio = min(gained / promised, 1.0)
         damping, growth = damping * max(0.1, 1 - (2 * ratio - 1) ** 3), 2.0
         bent = (trial.jacobian - here.jacobian).T @ trial.residuals
-        secant = _updated(secant, step, bent, trial.jacobian.T @ trial.residuals - gradient)
+        secant = _updated(secant, step, bent, trial.gradient - gradient)
         point, here = np.clip(point + step, low, high), trial
     return Descent(point, here.cost, _MOST_EVALUATIONS, False)
+
+
+def _way_back(
+    here: Evaluation, trial: Evaluation | None, promised: float, damping: float, floor: float, box: tuple[Array, Array]
+) -> Array | None:
+    """A straight step climbs the side of a bent valley. This one leads back down, if that recovers the gain."""
+    if trial is None or not here.cost - trial.cost < 0.5 * promised:
+        return None
+    gradient, curvature = trial.gradient, trial.curvature
+    back = _step(gradient, curvature, max(100 * damping, trial.cost - here.cost + promised) + floor, box, trial)
+    return back if here.cost - trial.cost + _gain(gradient, curvature, back) > 0.7 * promised else None
 
 
 def _box(point: Array, low: Array, high: Array) -> tuple[Array, Array]:

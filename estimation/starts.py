@@ -15,7 +15,7 @@ from .least_squares import LeastSquares
 from .marquardt import Descent
 
 _LONG = 1500  # rows above which the starts run on a coarse mesh
-_DENSE = 1.5  # s between rows, at which one Radau point in each is enough for that
+_DENSE = 1.5  # s; with rows this close, that mesh needs only one Radau point in each
 _SPREAD = 0.7  # of the further starts' logarithms; a fifth of that for exponents, fractions and states of charge
 _RATES = ("D_e", "D_s_p", "D_s_n", "k_p", "k_n")
 _LEAST_SHARE = 0.8  # of a run's duration that the model must be able to follow

@@ -137,15 +137,15 @@ class CellModel:
 
         `nearby`, a response to the same protocol that kept its states, only saves iterations.
         """
-        elements = elements or self.timeline(protocol)
+        elements, parameters = elements or self.timeline(protocol), self.vector(values)
         run = self.stepper.run(
             elements.steps,
             self.c_rates(protocol, elements),
-            self.vector(values),
+            parameters,
             [ARGUMENTS.index(name) for name in by],
             start=start,
             keep_states=keep_states,
-            guess=None if nearby is None else nearby.trajectory.guess_at(self.vector(values)),
+            guess=None if nearby is None else nearby.trajectory.guess_at(parameters),
         )
         samples = elements.samples
         samples = samples[samples < len(run.outputs)]

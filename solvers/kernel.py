@@ -25,6 +25,7 @@ class Kernel:
             rest, symbols, formulas = ca.extract_parametric(ca.vertcat(*flat), inputs[-1])
             self._once = Kernel(inputs[-1:], [ca.vertcat(inputs[-1], *formulas)])
             inputs, flat = [*inputs[:-1], ca.vertcat(inputs[-1], *symbols)], ca.vertsplit(rest, offsets)
+        # Shared kernels are the large ones, where merging repeated terms costs more time than it saves.
         self._function = ca.Function("kernel", list(inputs), flat, {"cse": not shared})
         self._input_sizes = [symbol.numel() for symbol in inputs]
         self._output_sizes = [output.numel() for output in flat]

@@ -91,7 +91,7 @@ def main() -> None:
         os.environ.setdefault(variable, "1")
     interrupts.insist()
     # Imports and Pyomo models are many objects that all stay alive. Searching them for garbage, as they are made
-    # and again at the exit, took a quarter of a short command's time.
+    # and again at the exit, takes a fifth of a short command's time.
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     status = invoke(sys.argv[1:])
     gc.freeze()

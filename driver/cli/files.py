@@ -107,8 +107,7 @@ def export(
     read: "ReadOptions",
 ) -> None:
     """Write a protocol as the file that a cycler or PyBaMM loads."""
-    from ...data import load_cell, read_log
-    from ...data.export import export_protocol
+    from ...data import export_protocol, load_cell, read_log
     from ..output import check_file
 
     source = Path(protocol, "protocol.bdf.csv") if Path(protocol).is_dir() else Path(protocol)

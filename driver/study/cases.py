@@ -6,8 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...data import DEFAULT_PARAMETERS, Cell, Measurement, Protocol, load_cell
-from ...data.protocols import constant_current, multisine, multistep
+from ...data import DEFAULT_PARAMETERS, Cell, Measurement, Protocol, constant_current, load_cell, multisine, multistep
 from ...models import Mesh, Prior, simulate
 from ...solvers import SolveError
 from ..campaign.options import CampaignOptions
