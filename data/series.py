@@ -1,5 +1,6 @@
 """Time series: the current that a test applies, and the voltage that it gives."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -8,9 +9,13 @@ from numpy.typing import ArrayLike, NDArray
 from .errors import InputError
 
 Array = NDArray[np.float64]
+Mask = NDArray[np.bool_]
+Rows = NDArray[np.intp] | Mask | slice
+
+TEMPERATURE, AMBIENT, CYCLE, STEP = "temperature", "ambient", "cycle", "step"
 
 
-def _column(name: str, values: ArrayLike, length: int | None = None) -> Array:
+def _column(name: str, values: ArrayLike, length: int | None = None, *, gaps: bool = False) -> Array:
     try:
         column = np.array(values, dtype=float)
     except (TypeError, ValueError):
@@ -19,8 +24,8 @@ def _column(name: str, values: ArrayLike, length: int | None = None) -> Array:
         raise InputError(f"The {name} needs at least two rows: the initial state and one step.")
     if length is not None and len(column) != length:
         raise InputError(f"The {name} has {len(column)} rows but the time has {length}.")
-    if not np.isfinite(column).all():
-        raise InputError(f"The {name} is not a finite number in row {np.argmin(np.isfinite(column))}.")
+    if (bad := np.isinf(column) if gaps else ~np.isfinite(column)).any():
+        raise InputError(f"The {name} is not a finite number in row {np.argmax(bad)}.")
     column.flags.writeable = False
     return column
 
@@ -31,10 +36,14 @@ class Protocol:
 
     Row 0 is the initial state. Each later row's current has flowed since the row before.
     Time need not start at zero, and may repeat.
+
+    `channels` holds further columns, with NaN where a sensor gave nothing: "temperature" (the cell's own, in K),
+    "ambient" (its surroundings', in K), "cycle" and "step".
     """
 
     time: Array
     current: Array
+    channels: Mapping[str, Array] = field(default_factory=dict, kw_only=True)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "time", _column("time", self.time))
@@ -42,6 +51,20 @@ class Protocol:
         backwards = np.flatnonzero(np.diff(self.time) < 0)
         if backwards.size:
             raise InputError(f"Time runs backwards in row {backwards[0] + 1}; sort or split the series.")
+        rows = len(self.time)
+        channels = {key: _column(f"channel {key!r}", values, rows, gaps=True) for key, values in self.channels.items()}
+        object.__setattr__(self, "channels", channels)
+
+    def take(self, rows: Rows) -> "Protocol":
+        """Some of the rows, with their channels. Leaving out rows between others changes the charge; `thin` does not.
+
+        Parameters
+        ----------
+        rows
+            Indices, a mask or a slice.
+        """
+        channels = {key: values[rows] for key, values in self.channels.items()}
+        return Protocol(self.time[rows], self.current[rows], channels=channels)
 
     @staticmethod
     def from_steps(currents: ArrayLike, step: ArrayLike) -> "Protocol":
@@ -65,11 +88,34 @@ class Protocol:
 
 @dataclass(frozen=True, eq=False)
 class Measurement(Protocol):
-    """A protocol with the voltage (V) read at each row's time, while that row's current still flows."""
+    """A protocol with the voltage (V) read at each row's time, while that row's current still flows.
+
+    `set_aside` marks the rows whose voltage is not to be trusted or fitted. Their time and current still count.
+    """
 
     voltage: Array
     name: str = field(default="", kw_only=True)
+    set_aside: Mask = field(default_factory=lambda: np.zeros(0, dtype=bool), kw_only=True)
 
     def __post_init__(self) -> None:
         super().__post_init__()
         object.__setattr__(self, "voltage", _column("voltage", self.voltage, len(self.time)))
+        marked = np.array(self.set_aside)
+        if not marked.any():
+            marked = np.zeros(len(self.time), dtype=bool)
+        if marked.dtype != bool or marked.shape != self.time.shape:
+            raise InputError(f"set_aside must hold True or False for each of the {len(self.time)} rows.")
+        marked.flags.writeable = False
+        object.__setattr__(self, "set_aside", marked)
+
+    def take(self, rows: Rows) -> "Measurement":
+        """Some of the rows as a plain Measurement, with the name, the channels and what is set aside.
+
+        Parameters
+        ----------
+        rows
+            Indices, a mask or a slice.
+        """
+        part = super().take(rows)
+        voltage, marked = self.voltage[rows], self.set_aside[rows]
+        return Measurement(part.time, part.current, voltage, channels=part.channels, name=self.name, set_aside=marked)

@@ -1,5 +1,6 @@
 """Fewer rows for a fit, with the charge and every step of the current kept."""
 
+from dataclasses import replace
 from numbers import Integral
 
 import numpy as np
@@ -18,7 +19,15 @@ def thin(measurement: Measurement, max_rows: int) -> Measurement:
 
     Time and voltage stay as measured. Each kept row's current is the mean since the row kept before, so the charge
     is the same at every kept row. The first and last rows stay, and those on both sides of each step. The others go
-    where voltage and current move most.
+    where voltage and current move most. A row that is set aside stays only where it bounds a step, and then the
+    nearest sound row on its side of the step stays too.
+
+    Parameters
+    ----------
+    measurement
+        What to thin. Its channels are kept.
+    max_rows
+        How many rows to aim for.
     """
     if not isinstance(max_rows, Integral) or max_rows < 2:
         raise InputError(f"Thinning must keep a whole number of rows, two or more, not {max_rows}.")
@@ -27,14 +36,20 @@ def thin(measurement: Measurement, max_rows: int) -> Measurement:
         return measurement
     steps = _steps(current)
     keep = np.r_[steps, True] | np.r_[True, steps]
+    sound = np.flatnonzero(~measurement.set_aside)
+    if 0 < len(sound) < len(time):
+        following = np.searchsorted(sound, np.flatnonzero(np.r_[True, steps] & measurement.set_aside))
+        preceding = np.searchsorted(sound, np.flatnonzero(np.r_[steps, True] & measurement.set_aside)) - 1
+        keep[sound.take(np.r_[following, preceding], mode="clip")] = True
+        voltage = np.interp(np.arange(len(time)), sound, voltage[sound])  # A wild reading must not attract rows.
     spare = max_rows - int(keep.sum())
-    if spare > 0:
-        free = np.flatnonzero(~keep)
+    free = np.flatnonzero(~keep & ~measurement.set_aside)
+    if spare > 0 and free.size:
         effort = _share(np.diff(time)) + _share(_movement(voltage, steps, spare))
         effort += 0.5 * _share(_movement(current, steps, spare))
         keep[free[_spread(effort[free - 1], spare)]] = True
     rows = np.flatnonzero(keep)
-    return Measurement(time[rows], _mean_currents(time, current, rows), voltage[rows], name=measurement.name)
+    return replace(measurement.take(rows), current=_mean_currents(time, current, rows))
 
 
 def _steps(current: Array) -> NDArray[np.bool_]:
