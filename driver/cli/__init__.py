@@ -8,8 +8,8 @@ from typing import Annotated
 
 import typer
 
-from . import campaigns, core, files, interrupts, research
-from .common import say
+from . import bench, convert, design, export, fit, inspect, interrupts, reproduce, run, simulate
+from .terminal import say
 
 INTERRUPTED = 130  # as a shell reports Ctrl-C
 _OBJECTS_BETWEEN_COLLECTIONS = 300_000
@@ -20,9 +20,15 @@ app = typer.Typer(
     rich_markup_mode=None,  # plain help starts faster, and leaves brackets alone
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 120},
 )
-for module in (core, campaigns, files, research):
-    for command in module.COMMANDS:
-        app.command()(command)
+app.command()(design.design)
+app.command()(fit.fit)
+app.command()(simulate.simulate)
+app.command()(run.run)
+app.command()(reproduce.reproduce)
+app.command()(convert.convert)
+app.command()(export.export)
+app.command()(inspect.inspect)
+app.command()(bench.bench)
 
 
 def _show_version(wanted: bool) -> None:

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from paths import REFERENCE
 
 from celldoe.data import (
     DEFAULT_PARAMETERS,
@@ -23,7 +24,7 @@ from celldoe.data import (
     resistance_unit,
 )
 
-SMALL = Path(__file__).parent / "cells" / "small.bpx.json"
+SMALL = Path(__file__).parent / "samples" / "small.bpx.json"
 BUILT_IN = ["doyle1996", "chen2020"]
 
 
@@ -47,7 +48,7 @@ def test_doyle1996_starts_in_the_papers_state():
     assert cell.positive.stoichiometry(cell.initial_soc) * 22860 == pytest.approx(3900)
     assert cell.one_c == 18
     assert cell.positive.effective_conductivity == pytest.approx(1.124, abs=1e-3)
-    reference = np.loadtxt(Path(__file__).parent / "reference" / "cc_1c.p2d.bdf.csv", delimiter=",", skiprows=1)
+    reference = np.loadtxt(REFERENCE / "cc_1c.p2d.bdf.csv", delimiter=",", skiprows=1)
     assert cell.rest_voltage(1) == pytest.approx(reference[0, 2], abs=2e-5)
 
 

@@ -1,11 +1,11 @@
 """result.json, and files that an earlier version wrote."""
 
 import json
-from pathlib import Path
 
 import numpy as np
 import pytest
 from commands import celldoe, measurement, strict_json, write_run
+from paths import ROOT
 
 import celldoe.driver as driver
 from celldoe.data import InputError, Measurement, load_cell
@@ -15,7 +15,7 @@ from celldoe.driver.priors import read_result
 from celldoe.driver.results import batch_to_json, design_to_json, fit_to_json, plain
 from celldoe.estimation import fit
 
-STORED = Path(__file__).parent / "stored" / "v1"
+STORED = ROOT / "tests" / "stored" / "v1"
 OPTIONS = {"engine": "reduced", "estimate": ["D_s_p", "k_n"]}
 
 

@@ -7,13 +7,14 @@ import time
 from pathlib import Path
 
 import pytest
+from paths import ROOT
 
 from celldoe.data import InputError
 from celldoe.driver.campaign import run, steps
 from celldoe.driver.campaign.folder import locked
 from celldoe.solvers import SolveError
 
-STORED = Path(__file__).parent / "stored" / "campaign"
+STORED = ROOT / "tests" / "stored" / "campaign"
 SMALL = {"model": "spme-pozzi", "duration": 40, "estimate": ["D_s_n", "k_p"], "engine": "reduced", "experiments": 3}
 FLAGS = "--model spme-pozzi --duration 40 --estimate D_s_n,k_p --engine reduced --experiments 3"
 COMMAND = [sys.executable, "-c", "from celldoe.driver.cli import main; main()", "run", *FLAGS.split(), "--out"]

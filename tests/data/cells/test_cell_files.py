@@ -6,10 +6,11 @@ from dataclasses import replace
 from pathlib import Path
 
 import pytest
+from paths import ROOT
 
 from celldoe.data import PARAMETERS, InputError, cell_files, default_bounds, load_cell, write_cell
 
-CELLS = Path(__file__).parent / "cells"
+CELLS = Path(__file__).parent / "samples"
 TOML, BPX = CELLS / "small.toml", CELLS / "small.bpx.json"
 
 
@@ -29,7 +30,7 @@ def test_a_file_with_only_the_required_keys_takes_the_defaults():
 
 
 def test_the_example_in_the_docs_is_the_tested_file():
-    docs = (Path(__file__).parents[1] / "docs" / "cells.md").read_text(encoding="utf-8")
+    docs = (ROOT / "docs" / "cells.md").read_text(encoding="utf-8")
     assert TOML.read_text(encoding="utf-8") in docs
 
 

@@ -1,7 +1,6 @@
-from pathlib import Path
-
 import numpy as np
 import pytest
+from paths import REFERENCE
 
 from celldoe.data import constant_current, multisine, multistep
 from celldoe.data.errors import InputError
@@ -11,7 +10,7 @@ from celldoe.data.errors import InputError
     ("name", "make"), [("cc_1c", constant_current), ("multistep", multistep), ("multisine", multisine)]
 )
 def test_the_papers_protocols(name, make):
-    path = Path(__file__).parent / "reference" / f"{name}.p2d.bdf.csv"
+    path = REFERENCE / f"{name}.p2d.bdf.csv"
     time, current, _ = np.loadtxt(path, delimiter=",", skiprows=1).T
     np.testing.assert_array_equal(make(18.0).time, time)
     np.testing.assert_allclose(make(18.0).current, -current, atol=1e-6)

@@ -14,7 +14,7 @@ import pytest
 
 from celldoe.data import PARAMETERS, Function, InputError, load_cell, physical_value, write_bpx
 
-SMALL = Path(__file__).parent / "cells" / "small.bpx.json"
+SMALL = Path(__file__).parent / "samples" / "small.bpx.json"
 F, R = 96485.33212, 8.314462618
 
 pytestmark = pytest.mark.filterwarnings("ignore:The m..imum voltage computed from the STO limits")

@@ -6,10 +6,10 @@ import signal
 import subprocess
 import sys
 from importlib import metadata
-from pathlib import Path
 
 import pytest
 from commands import INSTALLED, TRUTH, installed, strict_json, write_run
+from paths import ROOT
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs a shell, signals or a pseudo-terminal")
 
@@ -82,7 +82,7 @@ def test_ctrl_c_that_a_library_swallows_still_stops_the_command():
 def test_a_terminal_gets_a_bar_with_the_stage_as_text():
     ours, theirs = os.openpty()
     script = """if True:
-        from celldoe.driver.cli.common import progress_bar
+        from celldoe.driver.cli.terminal import progress_bar
         with progress_bar() as progress:
             progress("First", None)
             progress("[/second]", 0.5)
@@ -94,7 +94,7 @@ def test_a_terminal_gets_a_bar_with_the_stage_as_text():
 
 
 def test_the_demo_shows_truth_beside_estimate(tmp_path, capsys):
-    demo = runpy.run_path(str(Path(__file__).parents[1] / "examples" / "demo.py"))
+    demo = runpy.run_path(str(ROOT / "examples" / "demo.py"))
     demo["main"](tmp_path, 200.0, "reduced")
     said, found = capsys.readouterr().out, strict_json(tmp_path / "fit" / "result.json")["parameters"]
     for name, truth in demo["TRUTH"].items():

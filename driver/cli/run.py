@@ -1,37 +1,19 @@
-"""The commands `run` and `reproduce`."""
+"""The command `run`."""
 
-from collections.abc import Callable
 from typing import Annotated, Any
 
-from .common import (
-    EngineOption,
-    EstimateOption,
-    JobsOption,
-    MeshOption,
-    OptionalCellOption,
-    OutFolderOption,
-    SchedulerOption,
-    SeedOption,
-    SocOption,
-    TemperatureOption,
-    VolumesOption,
-    open_cell,
-    option,
-    parse_mesh,
-    parse_names,
-    parse_scales,
-    progress_bar,
-    refuse,
-    say,
-    with_read_options,
-)
+from . import flags
+from .flags import option
+from .parsing import open_cell, parse_mesh, parse_names, parse_scales, refuse
+from .read_flags import with_read_options
+from .terminal import progress_bar, say
 
 
 # No option has a default here: one that is left out takes its value from the campaign's folder.
 @with_read_options
 def run(
     out: Annotated[str, option("--out", "DIR", "The campaign's folder. An existing campaign is resumed.")],
-    cell: OptionalCellOption = None,
+    cell: flags.OptionalCellOption = None,
     plant: Annotated[
         str | None, option("--plant", "PLANT", "spme, spme-pozzi, p2d, or manual for a cycler; by default the model.")
     ] = None,
@@ -52,7 +34,7 @@ def run(
     plant_scale: Annotated[
         list[str] | None, option("--plant-scale", "NAME=FACTOR", "A simulated plant's true scale. Repeatable.")
     ] = None,
-    estimate: EstimateOption = None,
+    estimate: flags.EstimateOption = None,
     duration: Annotated[float | None, option("--duration", "SECONDS", "Of each experiment (default 1000).")] = None,
     step: Annotated[float | None, option("--step", "SECONDS", "Between samples and changes (default 5).")] = None,
     blocks: Annotated[int | None, option("--blocks", "N", "Design each experiment in N parts (default 1).")] = None,
@@ -67,15 +49,15 @@ def run(
     robust: Annotated[bool, option("--robust", None, "Keep the limits even if the estimate is wrong.")] = False,
     check_model: Annotated[bool, option("--check-model", None, "Check each design and each fit on the P2D.")] = False,
     noise: Annotated[float | None, option("--noise", "VOLTS", "Deviation of the noise (default 0.0003).")] = None,
-    soc: SocOption = None,
-    temperature: TemperatureOption = None,
+    soc: flags.SocOption = None,
+    temperature: flags.TemperatureOption = None,
     engine: Annotated[str | None, option("--engine", "ENGINE", "pyomo, reduced, or auto (default).")] = None,
     solver: Annotated[
         str | None, option("--solver", "SOLVER", "A Pyomo solver's name, or the path of an IPOPT executable.")
     ] = None,
     seed: Annotated[int | None, option("--seed", "N", "Seed of the random numbers (default 0).")] = None,
-    volumes: VolumesOption = None,
-    mesh: MeshOption = None,
+    volumes: flags.VolumesOption = None,
+    mesh: flags.MeshOption = None,
     *,
     read: Any,
 ) -> None:
@@ -119,33 +101,3 @@ def run(
         )
     say(str(result))
     say(f"Wrote result.json and report.html in {out}")
-
-
-def reproduce(
-    out: OutFolderOption,
-    engine: EngineOption = "auto",
-    experiments: Annotated[int, option("--experiments", "N", "Fewer than the paper's 10, for a quick look.")] = 10,
-    duration: Annotated[float, option("--duration", "SECONDS", "Less than the paper's 1000, likewise.")] = 1000.0,
-    seed: SeedOption = 0,
-    jobs: JobsOption = None,
-    scheduler: SchedulerOption = None,
-) -> None:
-    """Run the study of Pozzi et al. again. With --engine reduced it takes minutes."""
-    from .. import study
-    from ..parallel import open_executor
-
-    with open_executor(jobs, scheduler) as executor, progress_bar() as progress:
-        result = study.reproduce(
-            out,
-            engine=engine,
-            experiments=experiments,
-            duration=duration,
-            seed=seed,
-            executor=executor,
-            progress=progress,
-        )
-    say(str(result))
-    say(f"Wrote the tables, the figures and report.html in {out}")
-
-
-COMMANDS: list[Callable] = [run, reproduce]

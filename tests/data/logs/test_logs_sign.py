@@ -1,16 +1,15 @@
 """The check of the current's sign against the voltage: no false alarm, and no wrong sign let through."""
 
-from pathlib import Path
-
 import numpy as np
 import pytest
 from logs_samples import respond, save
+from paths import REFERENCE
 
 from celldoe.data.errors import InputError
 from celldoe.data.logs import ReadOptions, read_measurement, write_bdf
 from celldoe.data.series import Measurement
 
-REFERENCES = sorted((Path(__file__).parent / "reference").glob("*.bdf.csv"))
+REFERENCES = sorted(REFERENCE.glob("*.bdf.csv"))
 FROM_VOLTAGE = ReadOptions(sign="from-voltage")
 
 

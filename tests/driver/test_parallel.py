@@ -5,11 +5,11 @@ import multiprocessing
 import os
 import socket
 import sys
-from concurrent.futures import Executor
 from pathlib import Path
 
 import pytest
 from commands import QUICK, Report, celldoe, contents, measurement, strict_json, write_run
+from sabotage import Sabotaged
 
 from celldoe.data import InputError
 from celldoe.driver import fit_each, open_executor, parallel
@@ -35,26 +35,6 @@ def alone(files):
 def pool():
     with open_executor(2) as executor:
         yield executor
-
-
-def die_first(marker, task):
-    """End the worker abruptly if `marker` is not there yet; or every time, if it is None."""
-    if marker is None or not marker.exists():
-        if marker:
-            marker.touch()
-        os._exit(9)
-    return task()
-
-
-class Sabotaged(Executor):
-    """Kills the worker of the second task."""
-
-    def __init__(self, executor, marker):
-        self.executor, self.marker, self.count = executor, marker, 0
-
-    def submit(self, task):
-        self.count += 1
-        return self.executor.submit(die_first, self.marker, task) if self.count == 2 else self.executor.submit(task)
 
 
 def test_nothing_starts_before_the_first_task_and_nothing_outlives_the_block(monkeypatch):

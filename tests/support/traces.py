@@ -1,12 +1,9 @@
 """The reference traces, read without the product's own reader."""
 
-from pathlib import Path
-
 import numpy as np
+from paths import REFERENCE
 
 from celldoe.data import Measurement
-
-REFERENCE = Path(__file__).parent / "reference"
 
 
 def trace(name, noise=0.0, seed=0):

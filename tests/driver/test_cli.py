@@ -10,7 +10,7 @@ from commands import QUICK, TRUTH, celldoe, contents, measurement, strict_json, 
 from celldoe import doe, estimation
 from celldoe.data import DEFAULT_PARAMETERS, InputError, ReadOptions, load_cell, read_measurement, write_cell
 from celldoe.driver import load_prior
-from celldoe.driver.cli import common
+from celldoe.driver.cli import parsing
 from celldoe.models import Mesh, simulate
 from celldoe.solvers import SolveError
 
@@ -138,7 +138,7 @@ def test_every_read_option_has_its_flag(command):
     ("text", "kelvin"), [("283.15", 283.15), ("283.15k", 283.15), ("25 °C", 298.15), ("-10C", 263.15)]
 )
 def test_temperatures(text, kelvin):
-    assert common.parse_temperature(text) == kelvin
+    assert parsing.parse_temperature(text) == kelvin
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,147 @@
+"""The command `design`."""
+
+from typing import TYPE_CHECKING, Annotated
+
+from . import flags
+from .estimates import say_parameters
+from .flags import DEFAULT_CELL, option
+from .parsing import open_cell, parse_mesh, parse_names, parse_scales, refuse
+from .terminal import progress_bar, say, say_notes, say_table, say_written
+
+if TYPE_CHECKING:
+    from ...doe import Design
+
+Number = float | None
+
+
+def design(
+    *,
+    out: flags.OutFolderOption,
+    cell: flags.OptionalCellOption = None,
+    model: flags.ModelOption = "spme",
+    after: Annotated[
+        str | None, option("--after", "RESULT", "Continue from a fit or a run: its folder or its result.json.")
+    ] = None,
+    duration: Annotated[
+        Number, option("--duration", "SECONDS", "Length of the test: 1000, or at most 7200 with --target-std.")
+    ] = None,
+    target_std: Annotated[
+        Number, option("--target-std", "X", "Find the shortest test that gives every scale this deviation.")
+    ] = None,
+    step: Annotated[float, option("--step", "SECONDS", "Time between samples, and between current changes.")] = 5.0,
+    min_hold: Annotated[Number, option("--min-hold", "SECONDS", "Hold each current for at least this long.")] = None,
+    blocks: Annotated[int, option("--blocks", "N", "Design the test in this many parts, one after another.")] = 1,
+    max_c_rate: Annotated[float, option("--max-c-rate", "C", "Current limit in both directions.")] = 1.0,
+    max_charge_c_rate: Annotated[Number, option("--max-charge-c-rate", "C", "Current limit on charge.")] = None,
+    max_discharge_c_rate: Annotated[
+        Number, option("--max-discharge-c-rate", "C", "Current limit on discharge.")
+    ] = None,
+    min_voltage: Annotated[Number, option("--min-voltage", "VOLTS", "Lowest voltage; by default the cell's.")] = None,
+    max_voltage: Annotated[Number, option("--max-voltage", "VOLTS", "Highest voltage; by default the cell's.")] = None,
+    soc: flags.SocOption = None,
+    min_soc: Annotated[float, option("--min-soc", "X", "Lowest state of charge.")] = 0.0,
+    max_soc: Annotated[float, option("--max-soc", "X", "Highest state of charge.")] = 1.0,
+    min_stoichiometry: Annotated[float, option("--min-stoichiometry", "X", "Emptiest particle surface.")] = 0.001,
+    max_stoichiometry: Annotated[float, option("--max-stoichiometry", "X", "Fullest particle surface.")] = 0.999,
+    return_to_start: Annotated[bool, option("--return-to-start", None, "End at the initial state of charge.")] = False,
+    noise: flags.NoiseOption = 0.0003,
+    estimate: flags.EstimateOption = None,
+    nuisance: Annotated[
+        str | None, option("--nuisance", "A,B", "Parameters that are unknown, but of no interest.")
+    ] = None,
+    criterion: Annotated[
+        str | None, option("--criterion", "NAME", "A (the default: sum of variances), D, E or worst.")
+    ] = None,
+    robust: Annotated[bool, option("--robust", None, "Design for cells that differ from the guess.")] = False,
+    uncertainty: Annotated[
+        Number, option("--uncertainty", "X", "With --robust: the relative deviation of every parameter.")
+    ] = None,
+    check_model: Annotated[
+        bool, option("--check-model", None, "Check voltage and plating on the P2D, and back off if needed.")
+    ] = False,
+    min_plating_margin: Annotated[
+        float, option("--min-plating-margin", "VOLTS", "With --check-model: least anode potential against lithium.")
+    ] = 0.0,
+    scale: flags.ScaleOption = None,
+    temperature: flags.TemperatureOption = None,
+    engine: flags.EngineOption = "auto",
+    solver: flags.SolverOption = "bundled",
+    mesh: flags.MeshOption = None,
+    volumes: flags.VolumesOption = None,
+    seed: flags.SeedOption = 0,
+) -> None:
+    """Compute the current profile that pins the parameters down best.
+
+    Writes protocol.bdf.csv, result.json and report.html. The cell is doyle1996, unless --cell or --after gives one.
+    """
+    from ... import doe
+    from ..output import check_folder
+    from ..priors import load_prior, result_path
+    from ..saving import DESIGN_FILES, save
+
+    folder = check_folder(out, DESIGN_FILES, [cell, result_path(after) if after else None])
+    if min_plating_margin and not check_model:
+        refuse("--min-plating-margin is checked on the P2D; add --check-model.")
+    source, prior = (DEFAULT_CELL if cell is None else cell, None) if after is None else load_prior(after, cell)
+    with progress_bar() as progress:
+        result = doe.design(
+            open_cell(source, temperature),
+            model,
+            progress=progress,
+            prior=prior,
+            duration=duration,
+            target_std=target_std,
+            step=step,
+            min_hold=min_hold,
+            blocks=blocks,
+            max_c_rate=max_c_rate,
+            max_charge_c_rate=max_charge_c_rate,
+            max_discharge_c_rate=max_discharge_c_rate,
+            min_voltage=min_voltage,
+            max_voltage=max_voltage,
+            soc=soc,
+            min_soc=min_soc,
+            max_soc=max_soc,
+            min_stoichiometry=min_stoichiometry,
+            max_stoichiometry=max_stoichiometry,
+            return_to_start=return_to_start,
+            noise=noise,
+            estimate=parse_names(estimate),
+            nuisance=parse_names(nuisance) or (),
+            criterion=criterion,
+            robust=robust,
+            uncertainty=uncertainty,
+            check_model=check_model,
+            min_plating_margin=min_plating_margin,
+            scales=parse_scales(scale),
+            engine=engine,
+            solver=solver,
+            mesh=parse_mesh(mesh, volumes),
+            seed=seed,
+        )
+        progress("Writing the report", None)
+        written = save(result, folder)
+    _show_design(result)
+    say_written(folder, written)
+
+
+def _show_design(result: "Design") -> None:
+    from ..report.page import number
+    from ..report.words import CRITERIA, solved_by, times_longer
+
+    criterion, soc, voltage = result.criterion, result.state_of_charge, result.protocol.voltage
+    say(f"A {result.protocol.duration:g} s test of {result.cell.name} ({solved_by(result)})")
+    say(f"State of charge {soc[0]:.3f} to {soc[-1]:.3f}, voltage between {voltage.min():.3f} and {voltage.max():.3f} V")
+    say(f"Criterion {criterion.name}, {CRITERIA[criterion.name]}: {number(criterion.value, 4)}")
+    say_parameters(result.parameters, result.cell)
+    rows = [[b.name, number(b.criterion), times_longer(b.times_longer)] for b in result.baselines]
+    say_table(["usual test", "criterion", "time to do as well"], rows)
+    say()
+    if check := result.model_check:
+        say(
+            f"On the P2D: {check.voltage[1:].min():.3f} to {check.voltage[1:].max():.3f} V, and the anode stays "
+            f"{1e3 * check.plating_margin[1:].min():.0f} mV above plating"
+        )
+    if result.robustness:
+        say(f"Expected criterion over the uncertain cells: {number(result.robustness.expected_criterion, 4)}")
+    say_notes(result.notes)

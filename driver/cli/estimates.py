@@ -1,0 +1,33 @@
+"""The table of estimates in the terminal."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+from .terminal import say, say_table
+
+if TYPE_CHECKING:
+    from ...data import Cell
+    from ...models import Estimate
+
+
+def say_parameters(estimates: Mapping[str, "Estimate"], cell: "Cell", **columns: Mapping[str, str]) -> None:
+    """The table of estimates, with any further `columns` by parameter."""
+    from ..report.page import number
+    from ..report.words import physical, span, verdict
+
+    rows = [
+        [
+            name,
+            number(p.scale, 4),
+            number(p.std, 2),
+            span(p.low, p.high),
+            *(column[name] for column in columns.values()),
+            physical(cell, name, p.scale),
+            "" if p.identifiable and not p.at_bound else verdict(p),
+        ]
+        for name, p in estimates.items()
+    ]
+    header = ["parameter", "scale", "std", "95 % interval", *columns, "value", ""]
+    say()
+    say_table(header, rows, "<" + ">" * (3 + len(columns)) + "<<")
+    say()

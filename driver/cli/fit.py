@@ -1,0 +1,167 @@
+"""The command `fit`."""
+
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from . import flags
+from .estimates import say_parameters
+from .flags import DEFAULT_CELL, option
+from .parsing import open_cell, parse_mesh, parse_names, parse_pairs, parse_scales
+from .read_flags import with_read_options
+from .terminal import progress_bar, say, say_notes, say_table, say_written
+
+if TYPE_CHECKING:
+    from ...data import Cell, Measurement, ReadOptions
+    from ...estimation import Fit
+    from ..batch import Batch
+
+Number = float | None
+
+# Rows times least-squares solves that take about twice as long as starting the workers does.
+_WORTH_WORKERS = 40_000
+_MANY_STARTS = 6
+
+
+@with_read_options
+def fit(
+    data: Annotated[list[str], typer.Argument(metavar="DATA...", help="Logs with time, current and voltage.")],
+    *,
+    out: flags.OutFolderOption,
+    cell: flags.CellOption = DEFAULT_CELL,
+    model: flags.ModelOption = "spme",
+    each: Annotated[bool, option("--each", None, "Fit every file as its own cell, and write one table.")] = False,
+    soc: Annotated[
+        list[float] | None,
+        option("--soc", "X", "Initial state of charge, once or for each file; by default from the first voltage."),
+    ] = None,
+    estimate: flags.EstimateOption = None,
+    bound: Annotated[
+        list[str] | None, option("--bound", "NAME=LOW:HIGH", "The range of a parameter's scale. Repeatable.")
+    ] = None,
+    prior: Annotated[
+        list[str] | None, option("--prior", "NAME=MEAN:STD", "A Gaussian prior on a parameter's scale. Repeatable.")
+    ] = None,
+    noise: Annotated[
+        Number, option("--noise", "VOLTS", "Standard deviation of the voltage noise; by default estimated.")
+    ] = None,
+    white_noise: Annotated[bool, option("--white-noise", None, "Take the residuals to be uncorrelated.")] = False,
+    starts: Annotated[int, option("--starts", "N", "Starting points, against a local minimum.")] = 3,
+    profile: Annotated[bool, option("--profile", None, "Take the intervals from the profile likelihood.")] = False,
+    bootstrap: Annotated[int, option("--bootstrap", "N", "Check the intervals on N simulated repeats.")] = 0,
+    check_model: Annotated[
+        bool, option("--check-model", None, "Estimate each parameter's bias from using an SPMe, not the P2D.")
+    ] = False,
+    validate: Annotated[
+        list[str] | None, option("--validate", "FILE", "Score the fit on a run that it has not seen. Repeatable.")
+    ] = None,
+    max_rows: Annotated[int, option("--max-rows", "N", "Thin a longer log to about this many rows.")] = 10_000,
+    scale: flags.ScaleOption = None,
+    temperature: flags.TemperatureOption = None,
+    engine: flags.EngineOption = "auto",
+    solver: flags.SolverOption = "bundled",
+    mesh: flags.MeshOption = None,
+    volumes: flags.VolumesOption = None,
+    seed: flags.SeedOption = 0,
+    jobs: flags.JobsOption = None,
+    scheduler: flags.SchedulerOption = None,
+    read: "ReadOptions",
+) -> None:
+    """Fit a cell's parameters to measured runs.
+
+    Writes cell.toml, cell.bpx.json, result.json and report.html; with --each, a folder of these for each file.
+    """
+    from ... import estimation
+    from ..batch import fit_each, folder_names
+    from ..output import check_folder
+    from ..parallel import open_executor
+    from ..saving import FIT_FILES, batch_files, save
+
+    names = batch_files(folder_names(data)) if each else FIT_FILES
+    folder, guess = check_folder(out, names, [cell, *data, *(validate or ())]), open_cell(cell, temperature)
+    options: dict[str, Any] = {
+        "soc": soc or None,
+        "estimate": parse_names("default" if estimate is None else estimate),
+        "bounds": parse_pairs("--bound", bound, "D_e=0.5:2"),
+        "priors": parse_pairs("--prior", prior, "D_e=1:0.2"),
+        "noise": noise,
+        "correlated": not white_noise,
+        "starts": starts,
+        "profile": profile,
+        "bootstrap": bootstrap,
+        "check_model": check_model,
+        "max_rows": max_rows,
+        "scales": parse_scales(scale),
+        "engine": engine,
+        "solver": solver,
+        "mesh": parse_mesh(mesh, volumes),
+        "seed": seed,
+    }
+    estimation.FitOptions(**options)  # a mistyped option is reported before a long log is read
+    runs = [] if each else [_measurement(path, read, guess) for path in data]
+    options["validate"] = [_measurement(path, read, guess) for path in validate or ()]
+    if jobs is None and scheduler is None and not (len(data) > 1 if each else _repays_workers(runs, model, options)):
+        jobs = 1
+    with open_executor(jobs, scheduler) as executor, progress_bar() as progress:
+        result = (
+            fit_each(data, guess, model, read=read, progress=progress, executor=executor, **options)
+            if each
+            else estimation.fit(runs, guess, model, progress=progress, executor=executor, **options)
+        )
+        progress("Writing the report", None)
+        written = save(result, folder, executor=executor)
+    if isinstance(result, estimation.Fit):
+        _show_fit(result)
+    else:
+        _show_batch(result)
+    say_written(folder, written)
+
+
+def _measurement(path: str, read: "ReadOptions", cell: "Cell") -> "Measurement":
+    from ...data import Measurement, read_log
+
+    log = read_log(path, read, one_c=cell.one_c)
+    say(log.summary())
+    assert isinstance(log.series, Measurement)
+    return log.series
+
+
+def _repays_workers(runs: list["Measurement"], model: str, options: dict[str, Any]) -> bool:
+    solves = options["bootstrap"] + (options["starts"] if options["starts"] >= _MANY_STARTS else 0)
+    solves += 8 * len(options["estimate"]) * options["profile"]  # about eight points on each profile
+    rows = sum(min(len(run.time), options["max_rows"]) for run in runs)
+    return solves * rows * (20 if model == "p2d" else 1) >= _WORTH_WORKERS
+
+
+def _show_fit(result: "Fit") -> None:
+    from ..report.page import number
+    from ..report.words import millivolts, solved_by, span
+
+    say(f"\nFit of {result.cell.name} ({solved_by(result)})")
+    say(f"Residual: {millivolts(result.rmse)} RMS, from {millivolts(result.rmse_before)} before the fit")
+    listed = [("Run", result.runs if len(result.runs) > 1 else ()), ("Validation on", result.validation)]
+    for label, runs in listed:
+        for run in runs:
+            say(f"{label} {run.measurement.name}: {millivolts(run.rmse)}, from {millivolts(run.rmse_before)}")
+    columns = {}
+    if result.bootstrap:
+        columns["bootstrap"] = {name: span(*ends) for name, ends in result.bootstrap.intervals.items()}
+    if result.model_bias:
+        columns["by the P2D"] = {name: number(p.scale, 4) for name, p in result.model_bias.corrected.items()}
+    say_parameters(result.parameters, result.cell, **columns)
+    say_notes(result.notes)
+
+
+def _show_batch(result: "Batch") -> None:
+    from ..report.words import batch_table
+
+    for entry in result.entries:
+        if entry.summary:
+            say(entry.summary)
+    say()
+    say_table(*batch_table(result))
+    say("* not identifiable, or on a bound\n")
+    for entry in result.entries:
+        if entry.error:
+            say(f"Not fitted: {entry.error}", aside=True)
+    say(f"Fitted {len(result.fits)} of {len(result.entries)} files")

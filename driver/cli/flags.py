@@ -1,0 +1,53 @@
+"""The flags that several commands share."""
+
+from typing import Annotated, Any
+
+import typer
+
+DEFAULT_CELL = "doyle1996"
+
+
+def option(flag: str, metavar: str | None, help: str) -> Any:
+    """An option with one line of help. A switch has no `metavar`."""
+    return typer.Option(flag, metavar=metavar, help=help)
+
+
+_CELL = option("--cell", "CELL", "A built-in cell (doyle1996, chen2020), a celldoe TOML file or a BPX file.")
+CellOption = Annotated[str, _CELL]
+OptionalCellOption = Annotated[str | None, _CELL]
+ModelOption = Annotated[str, option("--model", "MODEL", "spme, spme-pozzi or p2d.")]
+EngineOption = Annotated[
+    str, option("--engine", "ENGINE", "pyomo, reduced, or auto: pyomo unless the problem is large.")
+]
+SolverOption = Annotated[
+    str, option("--solver", "SOLVER", "A Pyomo solver's name, or the path of an IPOPT executable.")
+]
+SeedOption = Annotated[int, option("--seed", "N", "Seed of the random numbers.")]
+OutFolderOption = Annotated[str, option("--out", "DIR", "The folder for the results.")]
+OutFileOption = Annotated[str, option("--out", "FILE", "The file to write.")]
+ScaleOption = Annotated[
+    list[str] | None, option("--scale", "NAME=FACTOR", "Multiply one of the cell's parameters. Repeatable.")
+]
+SocOption = Annotated[float | None, option("--soc", "X", "Initial state of charge, 0 to 1; by default the cell's.")]
+NoiseOption = Annotated[float, option("--noise", "VOLTS", "Standard deviation of the voltage noise.")]
+EstimateOption = Annotated[
+    str | None,
+    option(
+        "--estimate",
+        "A,B",
+        "The parameters: by default bruggeman,t_plus,D_e,D_s_p,D_s_n,k_p,k_n, for which 'default' stands. "
+        "Others are R_series, active_p, active_n and soc.",
+    ),
+]
+TemperatureOption = Annotated[
+    str | None, option("--temperature", "T", "In kelvin, or with a unit, as in 10C; by default the cell's.")
+]
+VolumesOption = Annotated[int | None, option("--volumes", "N", "Finite volumes in each layer (spme-pozzi only).")]
+MeshOption = Annotated[
+    str | None,
+    option("--mesh", "NAME=N,...", "Points for electrode, separator, particle and radau; first_element in seconds."),
+]
+JobsOption = Annotated[
+    int | None, option("--jobs", "N", "Worker processes; by default one for each core, where the work repays it.")
+]
+SchedulerOption = Annotated[str | None, option("--scheduler", "ADDRESS", "Run on the Dask cluster at this address.")]

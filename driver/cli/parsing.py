@@ -1,0 +1,86 @@
+"""From the text of a flag to its value. Nothing heavy is imported up here."""
+
+import math
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any, NoReturn
+
+if TYPE_CHECKING:
+    from ...data import Cell
+    from ...models import Mesh
+
+
+def refuse(message: str) -> NoReturn:
+    """Stop with exit status 2."""
+    from ...data import InputError
+
+    raise InputError(message)
+
+
+def parse_names(text: str | None) -> tuple[str, ...] | None:
+    """A list with commas, in which "default" stands for the usual seven parameters."""
+    from ...data import DEFAULT_PARAMETERS
+
+    if text is None:
+        return None
+    words = text.replace(",", " ").split()
+    return tuple(name for word in words for name in (DEFAULT_PARAMETERS if word == "default" else [word]))
+
+
+def _assignments(flag: str, entries: Iterable[str] | None, example: str) -> dict[str, list[float]]:
+    found: dict[str, list[float]] = {}
+    for entry in entries or ():
+        name, _, text = (part.strip() for part in entry.partition("="))
+        try:
+            numbers = [float(part) for part in text.split(":")]
+        except ValueError:
+            numbers = []
+        if not name or len(numbers) != example.count(":") + 1 or not all(map(math.isfinite, numbers)):
+            refuse(f"{flag} {entry!r} cannot be read; write it as in {flag} {example}.")
+        if found.setdefault(name, numbers) != numbers:
+            refuse(f"{flag} gives {name!r} twice; keep one.")
+    return found
+
+
+def parse_scales(entries: Iterable[str] | None, flag: str = "--scale") -> dict[str, float]:
+    return {name: factor for name, (factor,) in _assignments(flag, entries, "D_e=1.5").items()}
+
+
+def parse_pairs(flag: str, entries: Iterable[str] | None, example: str) -> dict[str, tuple[float, float]]:
+    """Entries of the form NAME=FIRST:SECOND."""
+    return {name: (first, second) for name, (first, second) in _assignments(flag, entries, example).items()}
+
+
+def parse_temperature(text: str) -> float:
+    """In kelvin."""
+    bare = text.strip().upper().replace("°", "").replace("DEG", "")
+    celsius = bare.endswith("C")
+    try:
+        number = float(bare[:-1] if bare.endswith(("C", "K")) else bare)
+    except ValueError:
+        refuse(f"--temperature {text!r} cannot be read; write it as in 283.15, 283.15K or 10C.")
+    if not celsius and number < 150:
+        refuse(f"--temperature {text} is in kelvin; for degrees Celsius write {number:g}C.")
+    return round(number + 273.15, 9) if celsius else number  # rounded, so that 25C is exactly a cell's 298.15
+
+
+def parse_mesh(text: str | None, volumes: int | None = None) -> "Mesh | None":
+    from dataclasses import fields
+
+    from ...models import Mesh
+
+    given = _assignments("--mesh", text.split(",") if text else (), "electrode=6,radau=2")
+    names = [field.name for field in fields(Mesh)]
+    if unknown := [name for name in given if name not in names]:
+        refuse(f"--mesh has no {unknown[0]!r}; choose from {', '.join(names)}.")
+    sizes: dict[str, Any] = {name: int(size) if size.is_integer() else size for name, (size,) in given.items()}
+    if volumes is not None:
+        sizes["volumes"] = volumes
+    return Mesh(**sizes) if sizes else None
+
+
+def open_cell(source: "str | Cell", temperature: str | None = None) -> "Cell":
+    """The cell of --cell, at --temperature."""
+    from ...data import load_cell
+
+    cell = load_cell(source)
+    return cell if temperature is None else cell.at_temperature(parse_temperature(temperature))

@@ -1,0 +1,60 @@
+"""The command `simulate`."""
+
+from typing import TYPE_CHECKING, Annotated
+
+from . import flags
+from .flags import DEFAULT_CELL, option
+from .parsing import open_cell, parse_mesh, parse_scales
+from .read_flags import with_read_options
+from .terminal import progress_bar, say, say_notes
+
+if TYPE_CHECKING:
+    from ...data import Protocol, ReadOptions
+    from ...models import Simulation
+
+
+@with_read_options
+def simulate(
+    *,
+    current: Annotated[str, option("--current", "FILE", "A protocol or a log, with time and current.")],
+    out: flags.OutFileOption,
+    cell: flags.CellOption = DEFAULT_CELL,
+    model: flags.ModelOption = "spme",
+    soc: flags.SocOption = None,
+    noise: flags.NoiseOption = 0.0,
+    seed: flags.SeedOption = 0,
+    scale: flags.ScaleOption = None,
+    temperature: flags.TemperatureOption = None,
+    mesh: flags.MeshOption = None,
+    volumes: flags.VolumesOption = None,
+    read: "ReadOptions",
+) -> None:
+    """Compute a cell's voltage under a given current.
+
+    Writes Battery Data Format CSV, with one row for each row of the input.
+    """
+    from ... import models
+    from ...data import read_log, write_bdf
+    from ..output import check_csv
+
+    path, chosen = check_csv(out, [current, cell]), open_cell(cell, temperature)
+    scales, sizes = parse_scales(scale), parse_mesh(mesh, volumes)
+    log = read_log(current, read, need_voltage=False, one_c=chosen.one_c)
+    say(log.summary())
+    with progress_bar() as progress:
+        progress("Simulating", None)
+        result = models.simulate(log.series, chosen, model, scales=scales, soc=soc, noise=noise, seed=seed, mesh=sizes)
+    write_bdf(result, path)
+    _show_simulation(result, log.series, chosen.initial_soc if soc is None else soc)
+    say(f"Wrote {path}")
+
+
+def _show_simulation(result: "Simulation", given: "Protocol", soc: float) -> None:
+    from ...data import Measurement
+    from ..report.words import millivolts
+
+    voltage = result.voltage
+    say(f"Simulated from a state of charge of {soc:.4g}: {voltage.min():.4f} V to {voltage.max():.4f} V")
+    if isinstance(given, Measurement):
+        say(f"Against the file's own voltage: {millivolts(((voltage - given.voltage)[1:] ** 2).mean() ** 0.5)} RMS")
+    say_notes(result.notes)
