@@ -153,7 +153,7 @@ class CellModel:
         return Response(
             least=np.minimum.reduceat(run.outputs[samples], firsts, axis=1),
             greatest=np.maximum.reduceat(run.outputs[samples], firsts, axis=1),
-            sensitivities=run.sensitivities[samples],
+            sensitivities=run.sensitivities[samples, 0],
             timeline=elements,
             trajectory=run,
             failure=self._explain(run.stop, protocol.time[0] + elements.ends[run.stop.element]) if run.stop else None,
@@ -190,8 +190,9 @@ class CellModel:
 
 @lru_cache(maxsize=16)
 def _compile(model: CellModel) -> Stepper:
-    m = model.build([0.0, 1.0], [1.0], [1.0])
-    dae = compile_dae(m, [m.t, m.sample, m.hold], m.c_rate[1.0], [*m.scale.values(), m.initial_soc])
+    m = model.build([0.0, 1e6], [0.0, 1e6], [1e6])
+    m.I_app[0.0] = m.I_app[1e6].expr
+    dae = compile_dae(m, [m.t, m.sample, m.hold], m.c_rate[1e6], [*m.scale.values(), m.initial_soc])
     return Stepper(dae, [row for rows in _watched(model, dae) for row in rows])
 
 

@@ -3,14 +3,14 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from .errors import SolveError, SolverUnavailableError
+from .errors import ModelError, SolveError, SolverUnavailableError
 from .options import WARM_IPOPT_OPTIONS
 
 if TYPE_CHECKING:
     from .ipopt import BundledIpopt
     from .selection import lent_as_ipopt
 
-__all__ = ["WARM_IPOPT_OPTIONS", "BundledIpopt", "SolveError", "SolverUnavailableError", "lent_as_ipopt"]
+__all__ = ["WARM_IPOPT_OPTIONS", "BundledIpopt", "ModelError", "SolveError", "SolverUnavailableError", "lent_as_ipopt"]
 
 # Loaded on first use: a simulation needs neither, and they bring in all of Pyomo.
 _HOMES = {"BundledIpopt": ".ipopt", "lent_as_ipopt": ".selection"}

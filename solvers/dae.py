@@ -9,11 +9,12 @@ from typing import Any, NamedTuple
 import casadi as ca
 import numpy as np
 from numpy.typing import NDArray
-from pyomo.core import Constraint, Var, value
-from pyomo.dae import DerivativeVar
+from pyomo.core import value
 
-from .expressions import Shape, deep_recursion, flatten, template
+from .errors import ModelError
+from .expressions import Shape, deep_recursion, template
 from .kernel import Array, nonzeros, select
+from .structure import Flattener, as_tuple, structure
 
 
 class Key(NamedTuple):
@@ -60,47 +61,39 @@ class Dae:
 def compile_dae(model: Any, time_sets: Sequence[Any], held_input: Any, parameters: Sequence[Any]) -> Dae:
     """Compile a model that has one Radau element on `time_sets[0]`; the other sets are subsets of that one.
 
-    What depends on time has it as its first index. Equalities without it are the initial conditions.
+    What depends on time has it as its first index. Equalities without it, and states that are fixed at time zero, are
+    the initial conditions. Whatever else the stepper could not honour raises a `ModelError`.
+
+    Parameters
+    ----------
+    model
+        The discretised Pyomo model.
+    time_sets
+        The continuous set of time, and the sets of times by which components are indexed.
+    held_input
+        The variable that is held through each element.
+    parameters
+        The variables that are given for each run.
     """
-    time = time_sets[0]
-
-    def at_end(component: Any) -> list[Any] | None:
-        first = next(iter(component.index_set().subsets())) if component.is_indexed() else None
-        if not any(first is subset for subset in time_sets):
-            return None
-        return [data for index, data in component.items() if _as_tuple(index)[0] == time.last()]
-
-    components = list(model.component_objects(Var))
-    rates = [data for var in components if isinstance(var, DerivativeVar) for data in at_end(var) or []]
-    states = [rate.parent_component().get_state_var()[rate.index()] for rate in rates]
-    known = {id(variable) for variable in (*states, held_input)}
-    unknowns = [v for var in components for v in at_end(var) or [] if id(v) not in known and not v.fixed]
-    keys = [Key(v.parent_component().local_name, _as_tuple(v.index())[1:]) for v in (*states, *unknowns)]
-
-    pointwise, initial = list[Any](), list[Any]()
-    for constraint in model.component_objects(Constraint, active=True):
-        if not constraint.local_name.endswith("_disc_eq"):
-            rows = at_end(constraint)
-            target = initial if rows is None else pointwise
-            target += [row for row in (constraint.values() if rows is None else rows) if row.active and row.equality]
-    if len(pointwise) != len(unknowns) or len(initial) != len(states):
-        raise ValueError(
-            f"The model is not square: it has {len(pointwise)} equations for {len(unknowns)} unknowns at each time, "
-            f"and {len(initial)} initial conditions for {len(states)} states."
+    time, flats = time_sets[0], Flattener()
+    with deep_recursion():
+        states, rates, unknowns, equations, initial, first = structure(
+            model, time_sets, [held_input, *parameters], flats
         )
-
-    x, y = ca.SX.sym("x", len(states)), ca.SX.sym("y", len(unknowns))
-    u, p = ca.SX.sym("u"), ca.SX.sym("p", len(parameters))
-    residuals = _residuals(pointwise, [*states, *unknowns, held_input, *parameters], ca.vertcat(x, y, u, p))
-    solved, implicit, g = _eliminate(residuals, y)
-    first_states = [key.at(model, time.first()) for key in keys[: len(states)]]
-    start, unsolved, _ = _eliminate(_residuals(initial, [*first_states, *parameters], ca.vertcat(x, p)), x)
+        x, y = ca.SX.sym("x", len(states)), ca.SX.sym("y", len(unknowns))
+        u, p = ca.SX.sym("u"), ca.SX.sym("p", len(parameters))
+        residuals = _residuals(equations, [*states, *unknowns, held_input, *parameters], ca.vertcat(x, y, u, p), flats)
+        fixed = [x[row] - state.value for row, state in enumerate(first) if state.fixed]
+        conditions = ca.vertcat(_residuals(initial, [*first, *parameters], ca.vertcat(x, p), flats), *fixed)
+    solved, implicit, g = _eliminate(residuals, y, unknowns)
+    start, unsolved, _ = _eliminate(conditions, x, first)
     if unsolved:
-        raise ValueError("Each initial condition must give one state explicitly.")
+        raise ModelError(f"No initial condition gives {first[unsolved[0]].name} explicitly; solve one for it.")
+    keys = [Key(v.parent_component().local_name, as_tuple(v.index())[1:]) for v in (*states, *unknowns)]
 
     place = {id(variable): row for row, variable in enumerate(unknowns)}
     derivative = np.array(time.get_discretization_info()["adot"]).T[1:, 1:]
-    bounds = np.array([variable.bounds for variable in (*states, *unknowns)], dtype=float).T
+    bounds = np.array([variable.bounds for variable in (*states, *unknowns)], dtype=float).reshape(-1, 2).T
     return Dae(
         x=x,
         z=select(y, implicit),
@@ -117,11 +110,7 @@ def compile_dae(model: Any, time_sets: Sequence[Any], held_input: Any, parameter
     )
 
 
-def _as_tuple(index: Any) -> tuple:
-    return index if isinstance(index, tuple) else (index,)
-
-
-def _residuals(constraints: list[Any], variables: list[Any], symbols: ca.SX) -> ca.SX:
+def _residuals(constraints: list[Any], variables: list[Any], symbols: ca.SX, flats: Flattener) -> ca.SX:
     """Each shape of expression is translated once, and so is each named expression, however many rows use it."""
     known = {id(variable): symbol for variable, symbol in zip(variables, ca.vertsplit(symbols), strict=True)}
     functions: dict[Shape, ca.Function] = {}
@@ -129,31 +118,37 @@ def _residuals(constraints: list[Any], variables: list[Any], symbols: ca.SX) -> 
     def leaf(node: Any, constraint: Any) -> ca.SX:
         if id(node) not in known:
             if node.is_variable_type() and not node.fixed:
-                raise ValueError(f"{constraint.name} uses {node.name}, which is neither fixed nor of the same time.")
-            known[id(node)] = ca.SX(node.value) if node.is_variable_type() else translate(node.expr, constraint)
+                raise ModelError(f"{constraint.name} uses {node.name}, which is neither fixed nor of the same time.")
+            known[id(node)] = ca.SX(node.value) if node.is_variable_type() else translate(node, constraint)
         return known[id(node)]
 
-    def translate(expression: Any, constraint: Any) -> ca.SX:
-        flat = flatten(expression, enter_named=False)
+    def translate(component: Any, constraint: Any) -> ca.SX:
+        flat = flats(component, constraint)
         if flat.shape not in functions:
             leaves, numbers, body = template(flat)
             functions[flat.shape] = ca.Function("row", [ca.vertcat(leaves, numbers)], [body])
         arguments = [*(leaf(node, constraint) for node in flat.variables), ca.DM([value(n) for n in flat.numbers])]
         return functions[flat.shape].call([ca.vcat([ca.SX(0, 1), *arguments])])[0]
 
-    with deep_recursion():
-        rows = [translate(constraint.body - constraint.upper, constraint) for constraint in constraints]
+    rows = [translate(constraint, constraint) for constraint in constraints]
     return ca.cse(ca.vcat([ca.SX(0, 1), *rows]))  # neighbouring rows share their slopes
 
 
-def _eliminate(residuals: ca.SX, unknowns: ca.SX) -> tuple[ca.SX, list[int], ca.SX]:
+def _eliminate(residuals: ca.SX, unknowns: ca.SX, variables: list[Any]) -> tuple[ca.SX, list[int], ca.SX]:
     """Solve for every unknown that one linear equation gives.
 
     Returns all unknowns in terms of those that remain, the places of those, and their equations.
     """
     jacobian = ca.jacobian(residuals, unknowns)
     if ca.sprank(jacobian.sparsity()) < unknowns.numel():
-        raise ValueError("The model's equations are structurally singular.")
+        pattern, rank = jacobian.sparsity(), ca.sprank(jacobian.sparsity())
+        others = [[*range(column), *range(column + 1, len(variables))] for column in range(len(variables))]
+        undetermined = next(
+            variable
+            for variable, kept in zip(variables, others, strict=True)
+            if ca.sprank(pattern.sub(list(range(len(variables))), kept)[0]) == rank
+        )
+        raise ModelError(f"The equations are structurally singular: none is left to determine {undetermined.name}.")
     _, row_order, column_order, block_starts, *_ = jacobian.sparsity().btf()
     # Split once: indexing a CasADi matrix costs as much as all the algebra on the entry.
     entries, entry_rows, entry_columns = nonzeros(jacobian)

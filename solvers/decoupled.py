@@ -68,7 +68,7 @@ class _Subsystem:
     def __init__(self, dae: Dae, states: NDArray[np.int64]) -> None:
         self.states, self._butcher = states, dae.butcher
         x, f = select(dae.x, states), select(dae.f, states)
-        self.parameters = np.array(ca.which_depends(f, dae.p, 1, False))
+        self.parameters = np.array(ca.which_depends(f, dae.p, 1, False), dtype=bool)
         self._own = np.flatnonzero(self.parameters)
         entries, self._rows, self._columns = nonzeros(ca.jacobian(f, x))
         self._rate = Kernel([x, dae.u, dae.p], [f, entries], shared=True)
@@ -83,7 +83,10 @@ class _Subsystem:
         size = len(self.states)
         if self._affine is not None and len(task.steps):
             matrix, by_parameter = self._affine(task.parameters[None])
-            matrix, by_parameter = matrix.reshape(size, size + 2), by_parameter.reshape(size, size + 2, -1)
+            matrix, by_parameter = (
+                matrix.reshape(size, size + 2),
+                by_parameter.reshape(size, size + 2, len(task.parameters)),
+            )
             if np.isfinite(matrix).all():
                 rates, modes = np.linalg.eig(matrix[:, :size])
                 if np.isrealobj(rates) and np.linalg.cond(modes) < _DIAGONALISABLE:

@@ -7,3 +7,7 @@ class SolveError(RuntimeError):
 
 class SolverUnavailableError(SolveError):
     """The solver that was asked for is missing or does not run."""
+
+
+class ModelError(ValueError):
+    """A Pyomo model that the stepper cannot honour. The message is one sentence that names the component."""

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import casadi as ca
 import numpy as np
@@ -10,9 +10,10 @@ import numpy as np
 from .coupled import CoupledIntegrator
 from .dae import Dae, Key
 from .decoupled import DecoupledIntegrator, Task
-from .kernel import Array, Kernel, nonzeros, select
+from .kernel import Array, Kernel, select
 
 _WALLS = 6
+_SLACK = 1e-8  # a variable that rests on its bound may stray this far by rounding
 _CLOSE = 0.5  # relative change of a parameter, up to which a first-order guess is the better one
 _CHUNK = 1024  # elements between checks of the bounds; it also caps the memory of a long run
 
@@ -44,7 +45,7 @@ class Trajectory:
     """The elements that were completed. Outputs and sensitivities are those at each element's end."""
 
     outputs: Array  # element, output
-    sensitivities: Array  # element, selected parameter; of the first output
+    sensitivities: Array  # element, measured output, selected parameter
     stages: Array  # element, stage, (x, z); the last element only, unless states were kept
     state_sensitivities: Array  # element, (x, z), selected parameter; likewise
     stop: Stop | None
@@ -60,10 +61,11 @@ class Trajectory:
 
 
 class Stepper:
-    """Runs `dae`. `outputs` are rows of `dae.keys`; the first is the one whose sensitivities are given."""
+    """Runs `dae`. `outputs` are rows of `dae.keys`; the first `measured` of them get sensitivities."""
 
-    def __init__(self, dae: Dae, outputs: Sequence[int]) -> None:
-        self.dae = dae
+    def __init__(self, dae: Dae, outputs: Sequence[int], measured: int = 1) -> None:
+        self.dae, self.measured = dae, measured
+        self._gradient = lru_cache(maxsize=16)(self._build_gradient)
         self.outputs = select(dae.values, outputs)
         self._integrator = CoupledIntegrator(dae) if dae.z.numel() else DecoupledIntegrator(dae)
         self._arguments = [ca.vertcat(dae.x, dae.z), dae.u, dae.p]
@@ -77,10 +79,9 @@ class Stepper:
         """Every variable of `dae.keys`, from (x, z), u and p."""
         return Kernel(self._arguments, [self.dae.values])
 
-    @cached_property
-    def _gradient(self) -> tuple[Kernel, Array]:
-        entries, _, columns = nonzeros(ca.jacobian(self.outputs[0], self._arguments[0]))
-        return Kernel(self._arguments, [entries, ca.gradient(self.outputs[0], self.dae.p)], shared=True), columns
+    def _build_gradient(self, selected: tuple[int, ...]) -> Kernel:
+        by = ca.vertcat(self._arguments[0], select(self.dae.p, selected))
+        return Kernel(self._arguments, [ca.jacobian(self.outputs[: self.measured], by)], shared=True)
 
     @cached_property
     def _bounded_values(self) -> Kernel:
@@ -93,7 +94,7 @@ class Stepper:
 
     def initial(self, parameters: Array) -> Start:
         state, slopes = self._initial(parameters[None])
-        return Start(state[0], slopes.reshape(-1, len(parameters)), parameters)
+        return Start(state[0], slopes.reshape(state.shape[1], len(parameters)), parameters)
 
     def run(
         self,
@@ -121,7 +122,7 @@ class Stepper:
             ends, held = solved.stages[:, -1], inputs[part][: len(solved.stages), None]
             observed, bounded = self._observe(ends, held, parameters)
             margins = self._margins(bounded)
-            valid = np.asarray((margins > 0).all(axis=(1, 2)) & np.isfinite(observed).all(axis=1))
+            valid = np.asarray((margins >= -_SLACK).all(axis=(1, 2)) & np.isfinite(observed).all(axis=1))
             count = len(valid) if valid.all() else int(valid.argmin())
             outputs.append(observed[:count])
             sensitivities.append(self._chain(ends[:count], held[:count], parameters, chosen, solved[1][:count]))
@@ -166,13 +167,15 @@ class Stepper:
 
     def _chain(self, ends: Array, held: Array, parameters: Array, chosen: Array, of_states: Array) -> Array:
         if not len(chosen):
-            return np.empty((len(ends), 0))
-        gradient, columns = self._gradient
-        by_state, by_parameter = gradient(ends, held, parameters)
-        return by_parameter[:, chosen] + np.einsum("ks,ksp->kp", by_state, of_states[:, columns])
+            return np.empty((len(ends), self.measured, 0))
+        (slopes,) = self._gradient(tuple(chosen.tolist()))(ends, held, parameters)
+        size = ends.shape[1]
+        slopes = slopes.reshape(len(ends), self.measured, size + len(chosen))
+        return slopes[..., size:] + slopes[..., :size] @ of_states
 
     def _stop(self, element: int, margins: Array) -> Stop:
-        if np.isnan(margins).all():
+        margins = np.where(np.abs(margins) <= _SLACK, np.nan, margins)  # resting on a bound is no fault
+        if not np.isfinite(margins).any():
             return Stop(element, None, False, np.inf)
         side, row = np.unravel_index(np.nanargmin(margins), margins.shape)
         return Stop(element, self.dae.keys[self._bounded[row]], bool(side), float(margins[side, row]))

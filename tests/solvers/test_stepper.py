@@ -46,7 +46,7 @@ def test_known_solutions_and_their_sensitivities(case):
     assert run.stop is None
     assert run.outputs[:, 0] == pytest.approx(exact(time, 0.7), abs=1e-6)
     slope = (exact(time, 0.7 + 1e-6) - exact(time, 0.7 - 1e-6)) / 2e-6
-    assert run.sensitivities[:, 0] == pytest.approx(slope, abs=1e-4)
+    assert run.sensitivities[:, 0, 0] == pytest.approx(slope, abs=1e-4)
 
 
 def test_a_bound_stops_the_run_and_is_named():
