@@ -5,12 +5,13 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from .batch import Batch, fit_each
-    from .bench import benchmark, inspect_problem
+    from .bench import benchmark
     from .campaign import run
-    from .parallel import open_executor
-    from .priors import load_prior
-    from .saving import plot, save
+    from .inspection.inspection import inspect_problem
+    from .report.saving import plot, save
+    from .results.reading import load_prior
     from .study import reproduce
+    from .workers.executors import open_executor
 
 __all__ = [
     "Batch",
@@ -30,13 +31,13 @@ _HOMES = {
     "Batch": ".batch",
     "benchmark": ".bench",
     "fit_each": ".batch",
-    "inspect_problem": ".bench",
-    "load_prior": ".priors",
-    "open_executor": ".parallel",
-    "plot": ".saving",
+    "inspect_problem": ".inspection.inspection",
+    "load_prior": ".results.reading",
+    "open_executor": ".workers.executors",
+    "plot": ".report.saving",
     "reproduce": ".study",
     "run": ".campaign",
-    "save": ".saving",
+    "save": ".report.saving",
 }
 
 

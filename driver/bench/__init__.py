@@ -1,12 +1,12 @@
-"""The simulation, design and fit problems as Pyomo models: inspecting them, and benchmarking solvers on them."""
+"""Benchmarking solvers on the problems that `inspection` poses, whose names are public here too."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from .inspection import Inspection, inspect_problem
+    from ..inspection.inspection import Inspection, inspect_problem
+    from ..inspection.problems import Problem
     from .named import named_problems
-    from .problems import Problem
     from .runner import Benchmark, benchmark
 
 __all__ = ["Benchmark", "Inspection", "Problem", "benchmark", "inspect_problem", "named_problems"]
@@ -14,10 +14,10 @@ __all__ = ["Benchmark", "Inspection", "Problem", "benchmark", "inspect_problem",
 # Loaded on first use, so that the process of one solve holds nothing that it does not need.
 _HOMES = {
     "Benchmark": ".runner",
-    "Inspection": ".inspection",
-    "Problem": ".problems",
+    "Inspection": "..inspection.inspection",
+    "Problem": "..inspection.problems",
     "benchmark": ".runner",
-    "inspect_problem": ".inspection",
+    "inspect_problem": "..inspection.inspection",
     "named_problems": ".named",
 }
 

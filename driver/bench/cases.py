@@ -7,8 +7,8 @@ from functools import partial
 from typing import Any
 
 from ...data.series import Array
-from .isolation import Outcome, run_isolated
-from .problems import Problem, decisions, pose, reduced_solution, tuned_options
+from ..inspection.problems import Problem, decisions, pose, reduced_solution, tuned_options
+from ..workers.isolation import Outcome, run_isolated
 
 CONDENSED = "bundled-condensed"
 TUNED = "tuned"

@@ -5,7 +5,7 @@ from fnmatch import fnmatchcase
 
 from ...data import InputError
 from ...models import MODELS, Mesh, checks
-from .problems import KINDS, Problem, horizons
+from ..inspection.problems import KINDS, Problem, horizons
 
 _ORDERS = (2, 3, 5)  # Radau points in each time element
 

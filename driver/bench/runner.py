@@ -18,14 +18,14 @@ from ...data import InputError, load_cell
 from ...data.export import spreadsheet_text
 from ...models import checks
 from ...models.knowledge import Progress, silent
-from ..output import PathLike, staged
-from ..parallel import worker_was_lost
-from ..results import header, plain, write_json
+from ..inspection.problems import STARTS, Problem
+from ..results.documents import header, plain, write_json
+from ..results.output import PathLike, staged
+from ..workers.executors import worker_was_lost
+from ..workers.isolation import Outcome
 from .cases import CONDENSED, TUNED, Case, Row, prepare, row_of, run_case
-from .isolation import Outcome
 from .machine import describe_machine
 from .named import named_problems
-from .problems import STARTS, Problem
 
 FILES = ("report.html", "results.csv", "result.json")
 _NOTHING = Outcome("done", "", {"solution": np.empty(0)}, None)  # a simulation needs no search
@@ -47,7 +47,7 @@ class Benchmark:
 
     def save(self, folder: PathLike) -> list[Path]:
         """Write the files of `FILES`, all or none, and return their paths."""
-        from .benchmark_report import page
+        from .report import page
 
         with staged(folder) as scratch:
             page(self).write(scratch / "report.html")

@@ -17,8 +17,8 @@ from filelock import FileLock, Timeout
 from ...data import Cell, InputError, Measurement, ReadOptions, read_measurement, read_protocol, write_bdf
 from ...data.cell_toml import cell_from_toml
 from ...data.files import write_atomically
-from ..output import check_folder
-from ..results import Document, knowledge_to_json, write_json
+from ..results.documents import Document, knowledge_to_json, write_json
+from ..results.output import check_folder
 from .options import CampaignOptions
 from .plants import Trial
 

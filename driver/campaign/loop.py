@@ -11,7 +11,7 @@ from ...data import Cell, InputError, Measurement, ReadOptions, load_cell, read_
 from ...models import Prior
 from ...models.knowledge import Progress, silent
 from ...solvers import SolveError
-from ..results import design_to_json, fit_to_json, knowledge_to_json, write_json
+from ..results.documents import design_to_json, fit_to_json, knowledge_to_json, write_json
 from . import manual, steps
 from .folder import DESIGN, FIT, MEASUREMENT, PROTOCOL, SETTINGS, Folder, checksum, locked
 from .options import CALLABLE, MANUAL, CampaignOptions

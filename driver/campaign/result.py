@@ -9,7 +9,7 @@ import numpy as np
 from ...data import Cell, Measurement
 from ...models import MODELS, Estimate, Prior, SolverReport
 from ...models.knowledge import table
-from ..results import Document, header, knowledge_to_json, parameters_to_json, plain
+from ..results.documents import Document, header, knowledge_to_json, parameters_to_json, plain
 from .folder import DESIGN, DROPPED, FIT, FITTED, PROTOCOL, Folder
 from .options import CampaignOptions
 from .steps import distance, summed_variance

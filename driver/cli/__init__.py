@@ -80,7 +80,7 @@ def _explain(error: Exception) -> tuple[int, str] | None:
 
     from ...data import InputError
     from ...solvers import SolveError, SolverUnavailableError
-    from ..parallel import worker_was_lost
+    from ..workers.executors import worker_was_lost
 
     if isinstance(error, InputError | SolverUnavailableError):
         return 2, str(error)

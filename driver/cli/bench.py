@@ -42,8 +42,8 @@ def bench(
     """Compare solvers and their options on the Pyomo problems."""
     from ..bench import benchmark, named_problems
     from ..bench.runner import FILES
-    from ..output import check_folder
-    from ..parallel import open_executor
+    from ..results.output import check_folder
+    from ..workers.executors import open_executor
 
     if names and everything:
         refuse("--all takes every problem; leave out either it or the names.")

@@ -68,7 +68,7 @@ def _convert_cell(file: str, out: str, scale: list[str] | None, soc: float | Non
 
     from ...data import write_bpx, write_cell
     from ...models.checks import state_of_charge
-    from ..output import check_file
+    from ..results.output import check_file
 
     path = check_file(out, [file])
     cell = open_cell(file, temperature).scaled(parse_scales(scale))
@@ -81,7 +81,7 @@ def _convert_cell(file: str, out: str, scale: list[str] | None, soc: float | Non
 
 def _convert_log(file: str, out: str, cell: str | None, max_rows: int | None, read: "ReadOptions") -> None:
     from ...data import Measurement, load_cell, read_log, thin, write_bdf
-    from ..output import check_csv
+    from ..results.output import check_csv
 
     path = check_csv(out, [file, cell])
     if max_rows is not None and max_rows < 10:

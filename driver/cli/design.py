@@ -75,9 +75,9 @@ def design(
     Writes protocol.bdf.csv, result.json and report.html. The cell is doyle1996, unless --cell or --after gives one.
     """
     from ... import doe
-    from ..output import check_folder
-    from ..priors import load_prior, result_path
-    from ..saving import DESIGN_FILES, save
+    from ..report.saving import DESIGN_FILES, save
+    from ..results.output import check_folder
+    from ..results.reading import load_prior, result_path
 
     folder = check_folder(out, DESIGN_FILES, [cell, result_path(after) if after else None])
     if min_plating_margin and not check_model:
@@ -127,7 +127,7 @@ def design(
 
 def _show_design(result: "Design") -> None:
     from ..report.page import number
-    from ..report.words import CRITERIA, solved_by, times_longer
+    from ..report.wording import CRITERIA, solved_by, times_longer
 
     criterion, soc, voltage = result.criterion, result.state_of_charge, result.protocol.voltage
     say(f"A {result.protocol.duration:g} s test of {result.cell.name} ({solved_by(result)})")

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 def say_parameters(estimates: Mapping[str, "Estimate"], cell: "Cell", **columns: Mapping[str, str]) -> None:
     """The table of estimates, with any further `columns` by parameter."""
     from ..report.page import number
-    from ..report.words import physical, span, verdict
+    from ..report.wording import physical, span, verdict
 
     rows = [
         [

@@ -32,7 +32,7 @@ def export(
 ) -> None:
     """Write a protocol as the file that a cycler or PyBaMM loads."""
     from ...data import export_protocol, load_cell, read_log
-    from ..output import check_file
+    from ..results.output import check_file
 
     source = Path(protocol, "protocol.bdf.csv") if Path(protocol).is_dir() else Path(protocol)
     path, format, one_c = check_file(out, [source, cell]), format.lower(), None

@@ -73,9 +73,9 @@ def fit(
     """
     from ... import estimation
     from ..batch import fit_each, folder_names
-    from ..output import check_folder
-    from ..parallel import open_executor
-    from ..saving import FIT_FILES, batch_files, save
+    from ..report.saving import FIT_FILES, batch_files, save
+    from ..results.output import check_folder
+    from ..workers.executors import open_executor
 
     names = batch_files(folder_names(data)) if each else FIT_FILES
     folder, guess = check_folder(out, names, [cell, *data, *(validate or ())]), open_cell(cell, temperature)
@@ -135,7 +135,7 @@ def _repays_workers(runs: list["Measurement"], model: str, options: dict[str, An
 
 def _show_fit(result: "Fit") -> None:
     from ..report.page import number
-    from ..report.words import millivolts, solved_by, span
+    from ..report.wording import millivolts, solved_by, span
 
     say(f"\nFit of {result.cell.name} ({solved_by(result)})")
     say(f"Residual: {millivolts(result.rmse)} RMS, from {millivolts(result.rmse_before)} before the fit")
@@ -153,7 +153,7 @@ def _show_fit(result: "Fit") -> None:
 
 
 def _show_batch(result: "Batch") -> None:
-    from ..report.words import batch_table
+    from ..report.wording import batch_table
 
     for entry in result.entries:
         if entry.summary:

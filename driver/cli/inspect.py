@@ -8,7 +8,7 @@ from .parsing import open_cell, parse_mesh, parse_scales
 from .terminal import progress_bar, say, say_table
 
 if TYPE_CHECKING:
-    from ..bench import Inspection
+    from ..inspection.inspection import Inspection
 
 
 def inspect(
@@ -30,9 +30,9 @@ def inspect(
     out: Annotated[str | None, option("--out", "DIR", "Write a report, JSON, and the equations in LaTeX.")] = None,
 ) -> None:
     """Show the size, structure and equations of a Pyomo problem."""
-    from ..bench import Problem, inspect_problem
-    from ..bench.inspection import FILES, check_nl
-    from ..output import check_folder
+    from ..inspection.inspection import FILES, check_nl, inspect_problem
+    from ..inspection.problems import Problem
+    from ..results.output import check_folder
 
     chosen = Problem(
         problem,

@@ -18,7 +18,7 @@ def reproduce(
 ) -> None:
     """Run the study of Pozzi et al. again. With --engine reduced it takes minutes."""
     from .. import study
-    from ..parallel import open_executor
+    from ..workers.executors import open_executor
 
     with open_executor(jobs, scheduler) as executor, progress_bar() as progress:
         result = study.reproduce(

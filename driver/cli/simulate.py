@@ -35,7 +35,7 @@ def simulate(
     """
     from ... import models
     from ...data import read_log, write_bdf
-    from ..output import check_csv
+    from ..results.output import check_csv
 
     path, chosen = check_csv(out, [current, cell]), open_cell(cell, temperature)
     scales, sizes = parse_scales(scale), parse_mesh(mesh, volumes)
@@ -51,7 +51,7 @@ def simulate(
 
 def _show_simulation(result: "Simulation", given: "Protocol", soc: float) -> None:
     from ...data import Measurement
-    from ..report.words import millivolts
+    from ..report.wording import millivolts
 
     voltage = result.voltage
     say(f"Simulated from a state of charge of {soc:.4g}: {voltage.min():.4f} V to {voltage.max():.4f} V")

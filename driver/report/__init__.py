@@ -1,0 +1,1 @@
+"""Reports, plots, and saving a result with them."""

@@ -4,11 +4,11 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ...models.knowledge import is_soc
-from ..batch import Batch
+from ..results.batch import Batch
 from .page import Page
 from .parameters import draw_intervals
 from .style import panels
-from .words import batch_table, meaning, millivolts, verdict
+from .wording import batch_table, meaning, millivolts, verdict
 
 _MOST_LABELS = 25  # cells that can be named along an axis
 

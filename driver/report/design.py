@@ -13,7 +13,7 @@ from ...models.knowledge import is_soc
 from .page import Page, number
 from .parameters import parameter_table
 from .style import BLUE, GREEN, INK, ORANGE, RED, legend_above, styled, time_axis
-from .words import CRITERIA, duration, meaning, roughly, solved_by, span, times_longer
+from .wording import CRITERIA, duration, meaning, roughly, solved_by, span, times_longer
 
 
 def design_page(design: Design) -> Page:

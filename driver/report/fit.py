@@ -12,7 +12,7 @@ from ...estimation.result import ModelBias, root_mean_square
 from .page import Page, number
 from .parameters import correlation_figure, parameter_table, scales_figure
 from .style import BLUE, GREY, INK, ORANGE, RED, legend_above, panels, styled, time_axis
-from .words import duration, meaning, millivolts, physical, solved_by, span, verdict
+from .wording import duration, meaning, millivolts, physical, solved_by, span, verdict
 
 _MOST_FIGURES = 12  # runs that are drawn; all are in the table
 

@@ -8,10 +8,10 @@ from matplotlib.figure import Figure
 from ...data import Cell
 from ...models import Estimate
 from ...models.knowledge import is_soc
-from ..results import value_of
+from ..results.documents import value_of
 from .page import Page, number
 from .style import BLUE, GREY, INK, ORANGE, RED, legend_above, log_axis, styled
-from .words import meaning, plus_minus, span, typeset, verdict
+from .wording import meaning, plus_minus, span, typeset, verdict
 
 
 def parameter_table(page: Page, parameters: Mapping[str, Estimate], cell: Cell, nuisance: Sequence[str] = ()) -> None:

@@ -4,10 +4,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ...data.files import write_atomically
-from ..output import staged
 from ..report.page import Page, number
 from ..report.style import png
-from ..results import header, write_json
+from ..results.documents import header, write_json
+from ..results.output import staged
 from .cases import BEST, P2D, SPME
 from .figures import figures
 from .published import DESIGNED

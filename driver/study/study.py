@@ -10,7 +10,7 @@ from ...data import Protocol
 from ...models import checks
 from ...models.knowledge import Progress, silent
 from ..campaign.options import CampaignOptions
-from ..output import check_folder
+from ..results.output import check_folder
 from .cases import (
     BEST,
     METHODS,

@@ -14,10 +14,10 @@ import pytest
 
 from celldoe.data import InputError
 from celldoe.driver.bench import Problem, benchmark, named_problems
-from celldoe.driver.bench.benchmark_report import performance_ratios
 from celldoe.driver.bench.cases import Row
-from celldoe.driver.bench.isolation import run_isolated
-from celldoe.driver.parallel import WorkerLostError
+from celldoe.driver.bench.report import performance_ratios
+from celldoe.driver.workers.executors import WorkerLostError
+from celldoe.driver.workers.isolation import run_isolated
 
 BIN = Path(sys.executable).parent
 SMALLEST = "spme-pozzi-simulate-50s-r2"
@@ -121,7 +121,7 @@ def test_a_timeout_leaves_no_process_and_no_file(tasks, tmp_path):
 
 def test_a_solve_ends_when_its_caller_is_killed(tasks, tmp_path):
     script = (
-        "import functools, isolated_tasks; from celldoe.driver.bench.isolation import run_isolated; "
+        "import functools, isolated_tasks; from celldoe.driver.workers.isolation import run_isolated; "
         f"run_isolated(functools.partial(isolated_tasks.hanging, {str(tmp_path / 'note')!r}), [600, 600])"
     )
     with subprocess.Popen([sys.executable, "-c", script], cwd=tmp_path) as caller:

@@ -12,10 +12,10 @@ import scipy.sparse as sparse
 from celldoe.data import InputError
 from celldoe.doe import design
 from celldoe.driver.bench import Problem, inspect_problem
-from celldoe.driver.bench.equations import equations
-from celldoe.driver.bench.jacobian import condition
-from celldoe.driver.bench.problems import decisions, tuned_options
-from celldoe.driver.bench.structure import diagnose
+from celldoe.driver.inspection.equations import equations
+from celldoe.driver.inspection.jacobian import condition
+from celldoe.driver.inspection.problems import decisions, tuned_options
+from celldoe.driver.inspection.structure import diagnose
 from celldoe.estimation import fit
 from celldoe.models import MODELS, Mesh, simulate
 from celldoe.solvers import BundledIpopt

@@ -12,8 +12,9 @@ from commands import QUICK, Report, celldoe, contents, measurement, strict_json,
 from sabotage import Sabotaged
 
 from celldoe.data import InputError
-from celldoe.driver import fit_each, open_executor, parallel
+from celldoe.driver import fit_each, open_executor
 from celldoe.driver.batch import folder_names
+from celldoe.driver.workers import executors as parallel
 from celldoe.estimation import fit
 
 OPTIONS = {"engine": "reduced", "estimate": ["D_s_p", "k_n"]}

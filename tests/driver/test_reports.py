@@ -16,7 +16,7 @@ from celldoe.driver.report.batch import batch_page
 from celldoe.driver.report.design import design_page
 from celldoe.driver.report.fit import fit_page
 from celldoe.driver.report.page import Page, number
-from celldoe.driver.report.words import span
+from celldoe.driver.report.wording import span
 from celldoe.estimation import fit
 
 # Markup, a template, a formula that mathtext cannot parse, and a script that the font lacks.

@@ -11,8 +11,9 @@ import celldoe.driver as driver
 from celldoe.data import InputError, Measurement, load_cell
 from celldoe.doe import design
 from celldoe.driver import fit_each, load_prior, save
-from celldoe.driver.priors import read_result
-from celldoe.driver.results import batch_to_json, design_to_json, fit_to_json, plain
+from celldoe.driver.results.batch import batch_to_json
+from celldoe.driver.results.documents import design_to_json, fit_to_json, plain
+from celldoe.driver.results.reading import read_result
 from celldoe.estimation import fit
 
 STORED = ROOT / "tests" / "stored" / "v1"

@@ -13,8 +13,8 @@ from ...models.horizon import without_garbage_collection
 from ...models.knowledge import Progress, silent
 from ...solvers.nlp import Translator
 from ...solvers.selection import for_pounce
-from ..output import PathLike, check_file, staged
-from ..results import header, write_json
+from ..results.documents import header, write_json
+from ..results.output import PathLike, check_file, staged
 from .equations import Equation, as_latex, as_text, equations
 from .jacobian import Jacobian, analyse
 from .problems import Problem, decisions, tuned_options
@@ -59,7 +59,7 @@ class Inspection:
     def save(self, folder: PathLike) -> list[Path]:
         """Write the files of `FILES`, all or none, and return their paths."""
         from ..report.style import png
-        from .inspection_report import page, pattern_by_name
+        from .report import page, pattern_by_name
 
         picture = pattern_by_name(self.jacobian)
         with staged(folder) as scratch:

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from ..data import InputError
+from ...data import InputError
 
 PathLike = str | os.PathLike[str]
 

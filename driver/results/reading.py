@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from ..data import Cell, InputError, load_cell, write_bpx
-from ..data.cell_toml import cell_from_toml
-from ..data.text import decode
-from ..models import Prior, checks
-from ..models.cell_model import ARGUMENTS
+from ...data import Cell, InputError, load_cell, write_bpx
+from ...data.cell_toml import cell_from_toml
+from ...data.text import decode
+from ...models import Prior, checks
+from ...models.cell_model import ARGUMENTS
+from .documents import FORMAT_VERSION
 from .output import PathLike
-from .results import FORMAT_VERSION
 
 _MOST_BYTES = 200_000_000  # a fit with the largest bootstrap has a tenth of this
 _REMEDY = "give the result.json of a fit or a run, or its folder"

@@ -6,18 +6,18 @@ from concurrent.futures import Executor
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ..data import Measurement, write_bdf, write_bpx, write_cell
-from ..data.files import write_atomically
-from . import results
-from .output import PathLike, check_folder, staged
-from .parallel import worker_was_lost
+from ...data import Measurement, write_bdf, write_bpx, write_cell
+from ...data.files import write_atomically
+from ..results import documents
+from ..results.output import PathLike, check_folder, staged
+from ..workers.executors import worker_was_lost
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from ..doe import Design
-    from ..estimation import Fit
-    from .batch import Batch
+    from ...doe import Design
+    from ...estimation import Fit
+    from ..results.batch import Batch
 
 DESIGN_FILES = ("protocol.bdf.csv", "result.json", "report.html")
 FIT_FILES = ("cell.toml", "cell.bpx.json", "result.json", "report.html")
@@ -32,8 +32,8 @@ def save(result: "Design | Fit | Batch", folder: PathLike, *, executor: Executor
 
     An `executor` draws the reports of a batch side by side.
     """
-    from ..estimation import Fit
-    from .batch import Batch
+    from ...estimation import Fit
+    from ..results.batch import Batch
 
     target = check_folder(folder)
     with staged(target) as scratch:
@@ -48,10 +48,10 @@ def save(result: "Design | Fit | Batch", folder: PathLike, *, executor: Executor
 
 def plot(result: "Design | Fit | Batch | Measurement") -> "Figure":
     """The main figure of a result's report, or a measurement's current and voltage. Keep it with `savefig`."""
-    from ..doe import Design
-    from ..estimation import Fit
-    from .batch import Batch
-    from .report import batch, design, fit
+    from ...doe import Design
+    from ...estimation import Fit
+    from ..results.batch import Batch
+    from . import batch, design, fit
 
     if isinstance(result, Design):
         return design.protocol_figure(result)
@@ -65,23 +65,23 @@ def plot(result: "Design | Fit | Batch | Measurement") -> "Figure":
 
 
 def _write_design(design: "Design", folder: Path) -> tuple[str, ...]:
-    from ..doe import Design
-    from .report.design import design_page
+    from ...doe import Design
+    from .design import design_page
 
     if not isinstance(design, Design):
         raise TypeError(f"save takes a design, a fit or a batch, not a {type(design).__name__}.")
     write_bdf(design.protocol, folder / "protocol.bdf.csv")
-    results.write_json(results.design_to_json(design), folder / "result.json")
+    documents.write_json(documents.design_to_json(design), folder / "result.json")
     design_page(design).write(folder / "report.html")
     return DESIGN_FILES
 
 
 def _write_fit(fit: "Fit", folder: Path) -> tuple[str, ...]:
-    from .report.fit import fit_page
+    from .fit import fit_page
 
     write_cell(fit.fitted_cell, folder / "cell.toml")
     write_bpx(fit.fitted_cell, folder / "cell.bpx.json")
-    results.write_json(results.fit_to_json(fit), folder / "result.json")
+    documents.write_json(documents.fit_to_json(fit), folder / "result.json")
     fit_page(fit).write(folder / "report.html")
     return FIT_FILES
 
@@ -93,13 +93,14 @@ def _fit_contents(fit: "Fit") -> dict[str, bytes]:
 
 
 def _write_batch(batch: "Batch", folder: Path, executor: Executor | None) -> list[str]:
-    from .report.batch import batch_page
+    from ..results.batch import batch_to_json
+    from .batch import batch_page
 
     fits = {entry.folder: entry.fit for entry in batch.entries if entry.fit}
     futures = {name: executor.submit(_fit_contents, fit) for name, fit in fits.items()} if executor else {}
     # The byte-order mark makes Excel read names in any script correctly.
     write_atomically(folder / "cells.csv", batch.csv().encode("utf-8-sig", errors="replace"))
-    results.write_json(results.batch_to_json(batch), folder / "result.json")
+    documents.write_json(batch_to_json(batch), folder / "result.json")
     batch_page(batch).write(folder / "report.html")
     for name, fit in fits.items():
         future = futures.pop(name, None)

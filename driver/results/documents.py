@@ -10,15 +10,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..data import PARAMETERS, Cell, Function, physical_value
-from ..data.cell_toml import FORMAT_VERSION as CELL_FORMAT_VERSION
-from ..data.files import write_atomically
+from ...data import PARAMETERS, Cell, Function, physical_value
+from ...data.cell_toml import FORMAT_VERSION as CELL_FORMAT_VERSION
+from ...data.files import write_atomically
 
 if TYPE_CHECKING:
-    from ..doe import Design
-    from ..estimation import Comparison, Fit
-    from ..models import Estimate, Prior
-    from .batch import Batch
+    from ...doe import Design
+    from ...estimation import Comparison, Fit
+    from ...models import Estimate, Prior
 
 FORMAT_VERSION = 1
 
@@ -150,24 +149,6 @@ def fit_to_json(fit: "Fit") -> Document:
         **knowledge_to_json(fit.cell, fit.scales, fit.prior),
     }
     return plain(document)
-
-
-def batch_to_json(batch: "Batch") -> Document:
-    """A summary. Each fit's own folder has the rest."""
-    files = [
-        {
-            "file": entry.file,
-            "folder": entry.fit and entry.folder,
-            "error": entry.error,
-            "engine": entry.fit and entry.fit.engine,
-            "solver": entry.fit and entry.fit.solver,
-            "rmse_V": entry.fit and entry.fit.rmse,
-            "rmse_before_V": entry.fit and entry.fit.rmse_before,
-            "parameters": entry.fit and parameters_to_json(entry.fit.parameters, entry.fit.cell),
-        }
-        for entry in batch.entries
-    ]
-    return plain({**header("batch"), "model": batch.fits[0].model, "files": files})
 
 
 def _comparison(run: "Comparison") -> Document:

@@ -1,72 +1,25 @@
 """Fitting many files, each as its own cell."""
 
-import csv
-import io
 import os
 import re
 from collections.abc import Sequence
 from concurrent.futures import Executor, Future, as_completed
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from numbers import Real
 from pathlib import Path
 from typing import Any
 
-from ..data import Cell, InputError, Measurement, ReadOptions, check_scales, load_cell, read_log
-from ..data.export import spreadsheet_text
-from ..estimation import Fit, FitOptions, fit
-from ..models import MODELS, checks
-from ..models.knowledge import Progress, silent
-from ..solvers import SolveError
-from .output import PathLike
-from .parallel import worker_was_lost
-from .results import parameters_to_json, plain
+from ...data import Cell, InputError, Measurement, ReadOptions, check_scales, load_cell, read_log
+from ...estimation import FitOptions, fit
+from ...models import MODELS, checks
+from ...models.knowledge import Progress, silent
+from ...solvers import SolveError
+from ..results.batch import Batch, Entry
+from ..results.output import PathLike
+from ..workers.executors import worker_was_lost
 
 _WINDOWS_DEVICES = re.compile(r"con|prn|aux|nul|com\d|lpt\d", re.IGNORECASE)
-
-
-@dataclass(frozen=True, eq=False)
-class Entry:
-    """One file, with its fit or else the reason why there is none."""
-
-    file: str
-    folder: str  # where `save` puts the fit
-    summary: str = ""  # what the reader understood
-    fit: Fit | None = None
-    error: str | None = None
-
-
-@dataclass(frozen=True, eq=False)
-class Batch:
-    """What `fit_each` returns: an entry for each file, in their order. At least one has a fit."""
-
-    entries: tuple[Entry, ...]
-
-    @property
-    def fits(self) -> list[Fit]:
-        return [entry.fit for entry in self.entries if entry.fit]
-
-    @property
-    def names(self) -> list[str]:
-        """The parameters of all fits. A run that starts under load has its state of charge among them."""
-        return list(dict.fromkeys(name for result in self.fits for name in result.parameters))
-
-    def csv(self) -> str:
-        """One row for each file."""
-        fields, stream = ("scale", "std", "low", "high", "identifiable", "at_bound", "value", "unit"), io.StringIO()
-        header = ["file", "folder", "status", "error", "rmse_V", "rmse_before_V", "initial_soc", "engine"]
-        header += [f"{name}_{field}" for name in self.names for field in fields]
-        writer = csv.DictWriter(stream, header)
-        writer.writeheader()
-        for entry in self.entries:
-            row: dict[str, Any] = {"file": entry.file, "status": "failed", "error": entry.error}
-            if result := entry.fit:
-                row |= {"folder": entry.folder, "status": "fitted", "initial_soc": result.runs[0].soc}
-                row |= {"rmse_V": result.rmse, "rmse_before_V": result.rmse_before, "engine": result.engine}
-                for name, values in parameters_to_json(result.parameters, result.cell).items():
-                    row |= {f"{name}_{field}": values[field] for field in fields}
-            writer.writerow({k: spreadsheet_text(v) if isinstance(v, str) else v for k, v in plain(row).items()})
-        return stream.getvalue()
 
 
 def folder_names(files: Sequence[PathLike]) -> list[str]:
@@ -148,7 +101,7 @@ def _checked_socs(count: int, cell: Cell, model: str, options: FitOptions) -> li
     checks.choice("model", model, MODELS)
     check_scales(cell, options.scales or {})
     if options.solver != "bundled":
-        from ..solvers.selection import open_solver
+        from ...solvers.selection import open_solver
 
         open_solver(options.solver)
     given: Any = options.soc

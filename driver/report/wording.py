@@ -4,14 +4,14 @@ import math
 from typing import TYPE_CHECKING
 
 from ...data import Cell
-from ..results import value_of
+from ..results.documents import value_of
 from .page import number
 
 if TYPE_CHECKING:
     from ...doe import Design
     from ...estimation import Fit
     from ...models import Estimate
-    from ..batch import Batch
+    from ..results.batch import Batch
 
 CRITERIA = {
     "A": "the sum of the scales' variances",

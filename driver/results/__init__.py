@@ -1,0 +1,1 @@
+"""Results as files: their JSON, writing them safely, and reading them back."""
