@@ -1,13 +1,23 @@
 """Cells, protocols and measurements, and the files that hold them."""
 
-from .bpx_writing import write_bpx
-from .builtin import PAPER_GUESS
-from .cell import FARADAY, GAS_CONSTANT, Cell, Electrode, Electrolyte, Separator
-from .cell_files import load_cell
-from .cell_toml import write_cell
+from .cells import (
+    FARADAY,
+    GAS_CONSTANT,
+    PAPER_GUESS,
+    Cell,
+    Electrode,
+    Electrolyte,
+    Function,
+    Material,
+    Separator,
+    Thermal,
+    cell_notes,
+    load_cell,
+    write_bpx,
+    write_cell,
+)
 from .errors import InputError
 from .export import export_protocol
-from .functions import Function
 from .logs import Log, ReadOptions, read_log, read_measurement, read_protocol, thin, write_bdf
 from .parameters import DEFAULT_PARAMETERS, PARAMETERS, check_scales, default_bounds, physical_value, resistance_unit
 from .protocols import constant_current, multisine, multistep
@@ -25,10 +35,13 @@ __all__ = [
     "Function",
     "InputError",
     "Log",
+    "Material",
     "Measurement",
     "Protocol",
     "ReadOptions",
     "Separator",
+    "Thermal",
+    "cell_notes",
     "check_scales",
     "constant_current",
     "default_bounds",

@@ -6,10 +6,9 @@ from dataclasses import replace
 from numbers import Real
 from typing import Any
 
-from .cell import Cell
-from .checks import FieldError, limits_of
+from .cells import Cell, Function
+from .cells.checks import FieldError, limits_of
 from .errors import InputError
-from .functions import Function
 
 DEFAULT_PARAMETERS = ("bruggeman", "t_plus", "D_e", "D_s_p", "D_s_n", "k_p", "k_n")
 PARAMETERS = (*DEFAULT_PARAMETERS, "R_series", "active_p", "active_n")

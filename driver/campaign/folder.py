@@ -15,9 +15,9 @@ from typing import Any
 from filelock import FileLock, Timeout
 
 from ...data import Cell, InputError, Measurement, ReadOptions, read_measurement, read_protocol, write_bdf
-from ...data.cell_toml import cell_from_toml
+from ...data.cells import cell_from_toml, cell_to_document
 from ...data.files import write_atomically
-from ..results.documents import Document, knowledge_to_json, write_json
+from ..results.documents import Document, write_json
 from ..results.output import check_folder
 from .options import CampaignOptions
 from .plants import Trial
@@ -89,7 +89,7 @@ class Folder:
 
     def store_settings(self, cell: Cell, options: CampaignOptions, failed: bool = False) -> None:
         head = {"format_version": FORMAT_VERSION, "kind": "campaign", "failed": failed, "options": options.to_json()}
-        write_json({**head, "cell": knowledge_to_json(cell, {}, None)["cell"]}, self.path / SETTINGS)
+        write_json({**head, "cell": cell_to_document(cell)}, self.path / SETTINGS)
 
     def verify(self) -> None:
         """Refuse a folder with a gap or an altered measurement, and clear away what a killed process left."""

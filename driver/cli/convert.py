@@ -33,7 +33,7 @@ def convert(
 
     The extension of --out says which. --scale, --soc and --temperature change a cell on the way.
     """
-    from ...data.builtin import BUILTIN_CELLS
+    from ...data.cells import BUILTIN_CELLS
 
     is_cell = file.lower() in BUILTIN_CELLS or file.lower().endswith(_CELL_SUFFIXES)
     if out.lower().endswith(_CELL_SUFFIXES):

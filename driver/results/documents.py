@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ...data import PARAMETERS, Cell, Function, physical_value
-from ...data.cell_toml import FORMAT_VERSION as CELL_FORMAT_VERSION
+from ...data.cells import cell_to_document
 from ...data.files import write_atomically
 
 if TYPE_CHECKING:
@@ -63,7 +63,7 @@ def parameters_to_json(parameters: Mapping[str, "Estimate"], cell: Cell) -> Docu
 
 def knowledge_to_json(cell: Cell, scales: Mapping[str, float], prior: "Prior | None") -> Document:
     """The fields that `--after` reads from a result.json: the unscaled cell, its scales and the information."""
-    return plain({"scales": scales, "prior": prior, "cell": {"format_version": CELL_FORMAT_VERSION, **plain(cell)}})
+    return plain({"scales": scales, "prior": prior, "cell": cell_to_document(cell)})
 
 
 def design_to_json(design: "Design") -> Document:

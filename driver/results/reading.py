@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ...data import Cell, InputError, load_cell, write_bpx
-from ...data.cell_toml import cell_from_toml
+from ...data.cells import cell_from_toml
 from ...data.text import decode
 from ...models import Prior, checks
 from ...models.cell_model import ARGUMENTS

@@ -8,7 +8,8 @@ from pathlib import Path
 import pytest
 from paths import ROOT
 
-from celldoe.data import PARAMETERS, InputError, cell_files, default_bounds, load_cell, write_cell
+from celldoe.data import PARAMETERS, InputError, default_bounds, load_cell, write_cell
+from celldoe.data.cells import loading
 
 CELLS = Path(__file__).parent / "samples"
 TOML, BPX = CELLS / "small.toml", CELLS / "small.bpx.json"
@@ -63,7 +64,7 @@ def test_encoding_line_ends_and_extension_do_not_matter(tmp_path, sample, encodi
     ("old", "new", "cause"),
     [
         ("format_version = 1", "", "'format_version' is missing"),
-        ("format_version = 1", "format_version = 2\nnovelty = 1", "is 2, but .* upgrade celldoe"),
+        ("format_version = 1", "format_version = 3\nnovelty = 1", "is 3, but .* upgrade celldoe"),
         ("format_version = 1", "format_version = true", "'format_version' is True"),
         ("area =", "temperatur = 280\narea =", "'temperatur' is not a known key.*'temperature'"),
         ("area =", "temperature = 25\narea =", "'temperature' is 25.*Celsius"),
@@ -126,6 +127,6 @@ def test_a_missing_file_lists_the_built_in_cells_and_a_folder_is_refused(tmp_pat
 
 
 def test_an_oversized_file_is_refused(monkeypatch):
-    monkeypatch.setattr(cell_files, "MAX_BYTES", 100)
+    monkeypatch.setattr(loading, "MAX_BYTES", 100)
     with pytest.raises(InputError, match="limit"):
         load_cell(TOML)

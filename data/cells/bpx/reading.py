@@ -8,9 +8,11 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-from .cell import TEMPERATURE, Cell, Electrode, Electrolyte, Layer, Separator
-from .checks import FieldError, Range, limits_of
-from .sections import Section
+from ..cell import TEMPERATURE, Cell
+from ..checks import FieldError, Range, limits_of
+from ..electrode import Electrode, Layer, Separator
+from ..electrolyte import Electrolyte
+from ..sections import Section
 
 # The fields that BPX and celldoe hold in the same form.
 CELL_KEYS = {

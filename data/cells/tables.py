@@ -4,15 +4,15 @@ IPOPT needs two continuous derivatives, and Pyomo a plain expression. So a table
 hinges, `sqrt((u - knot)**2 + width**2)`, chosen one at a time for the most that each takes off the misfit.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .errors import InputError
-from .series import Array
+from ..errors import InputError
+from ..series import Array
 
 MAX_POINTS = 200_000
 MAX_HINGES = 58
@@ -81,6 +81,16 @@ class Hinges:
             value = value + weight * maths.sqrt((u - knot) ** 2 + width**2)
         return maths.exp(value) if self.logarithmic else value
 
+    @property
+    def formula(self) -> str:
+        """The same function as text."""
+        u = "x" if (self.start, self.span) == (0, 1) else f"(x - {self.start!r}) / {self.span!r}"
+        parts = [f"{weight!r} * sqrt(({u} - {knot!r}) ** 2 + {width**2!r})" for weight, knot, width in self.hinges]
+        text = (
+            " + ".join([f"{self.offset!r} + {self.slope!r} * ({u})", *parts]).replace("- -", "+ ").replace("+ -", "- ")
+        )
+        return f"exp({text})" if self.logarithmic else text
+
 
 @lru_cache(maxsize=64)
 def _fit(table: Table) -> Hinges:
@@ -90,15 +100,19 @@ def _fit(table: Table) -> Hinges:
     logarithmic = bool(y.min() > 0 and (y.max() < 1e-6 or y.max() > 1e3 * y.min()))
     u, values = (x - start) / span, np.log(y) if logarithmic else y
     u, values = _thin(u, values)
-    samples, target, tolerance = _target(u, values, logarithmic)
-    knots, widths = _candidates(u, values)
+    fitted = fit_hinges(*_target(u, values, logarithmic), *candidates_for(u, values))
+    return replace(fitted, start=start, span=span, logarithmic=logarithmic)
+
+
+def fit_hinges(samples: Array, target: Array, tolerance: Array, knots: Array, widths: Array) -> Hinges:
+    """The fewest of the candidate hinges that follow `target` within `tolerance`, as far as MAX_HINGES can."""
     basis = np.sqrt((samples[:, None] - knots) ** 2 + widths**2)
     line = np.column_stack([np.ones_like(samples), samples])
     line, basis, target = line / tolerance[:, None], basis / tolerance[:, None], target / tolerance
     chosen = _prune(line, basis, target, _select(line, basis, target))
     offset, slope, *weights = np.linalg.lstsq(np.column_stack([line, basis[:, chosen]]), target, rcond=None)[0].tolist()
     hinges = tuple(zip(weights, knots[chosen].tolist(), widths[chosen].tolist(), strict=True))
-    return Hinges(start, span, offset, slope, hinges, logarithmic)
+    return Hinges(0.0, 1.0, offset, slope, hinges, False)
 
 
 def _thin(u: Array, values: Array) -> tuple[Array, Array]:
@@ -166,7 +180,7 @@ def _target(u: Array, values: Array, logarithmic: bool) -> tuple[Array, Array, A
     return samples, target, tolerance
 
 
-def _candidates(u: Array, values: Array) -> tuple[Array, Array]:
+def candidates_for(u: Array, values: Array) -> tuple[Array, Array]:
     """Knots and widths to choose from: broad hinges everywhere, narrow ones at the ends and the sharpest corners."""
     gaps = np.diff(u)
     spacing = np.minimum(np.r_[gaps[0], gaps], np.r_[gaps, gaps[-1]])

@@ -1,13 +1,15 @@
 """Checking the fields of a cell, in a way that lets each file format name a fault in its own words."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, fields
-from typing import Any, get_args
+from typing import Annotated, Any, get_args, get_origin
 
 import numpy as np
 
-from .errors import InputError
+from ..errors import InputError
+from ..series import Array
+from .formulas import unquoted
 from .functions import Function
-from .series import Array
 
 
 class FieldError(InputError):
@@ -31,8 +33,9 @@ class Range:
     hint: str = ""
 
     def check(self, field: str, value: Any) -> float:
+        value = unquoted(value)
         if isinstance(value, bool) or not isinstance(value, int | float | np.integer | np.floating):
-            remedy = "write a plain number, with a decimal point and no quotes or unit"
+            remedy = "write a plain number, with a decimal point and no unit"
             raise FieldError(field, f"is {value!r:.40}, which is not a number; {remedy}")
         # JSON and TOML allow integers too large for a float.
         number = float(min(max(value, -1e300), 1e300)) if isinstance(value, int) else float(value)
@@ -57,6 +60,10 @@ class Range:
         return f"but must lie between {self.low:g} and {self.high:g} {self.unit}".rstrip() + f"; {remedy}"
 
 
+ENERGY = Range("J/mol", -3e5, 3e5)
+DIFFUSIVITY = Range("m2/s", 1e-30, 1e-2)
+
+
 def limits_of(owner: Any, name: str) -> Range:
     """The range that the dataclass field `name` is annotated with."""
     return next(get_args(field.type)[1] for field in fields(owner) if field.name == name)
@@ -66,8 +73,14 @@ def check_fields(instance: Any) -> None:
     """Turn a frozen dataclass's numbers into checked floats, and the sources of its functions into `Function`."""
     for field in fields(instance):
         value = getattr(instance, field.name)
-        kind: Any = (get_args(field.type) or [field.type])[0]
-        if kind is Function:
+        kind: Any = get_args(field.type)[0] if get_origin(field.type) is Annotated else field.type
+        if get_origin(kind) is tuple:
+            continue  # left to the owner
+        if kind == float | Function:
+            value = _as_function(field.name, value)
+            if value.constant is not None:
+                value = limits_of(instance, field.name).check(field.name, value.constant)
+        elif kind is Function:
             value = _as_function(field.name, value)
         elif kind is float:
             value = limits_of(instance, field.name).check(field.name, value)
@@ -77,9 +90,15 @@ def check_fields(instance: Any) -> None:
         object.__setattr__(instance, field.name, value)
 
 
+def _unquoted(source: Any) -> Any:
+    if isinstance(source, Mapping):
+        return {key: entry if key in ("formula", "times") else _unquoted(entry) for key, entry in source.items()}
+    return [_unquoted(entry) for entry in source] if isinstance(source, list) else unquoted(source)
+
+
 def _as_function(field: str, source: Any) -> Function:
     try:
-        return source if isinstance(source, Function) else Function(source)
+        return source if isinstance(source, Function) else Function(_unquoted(source))
     except InputError as error:
         reason = str(error).rstrip(".")
         raise FieldError(field, f"cannot be used: {reason[0].lower()}{reason[1:]}") from None

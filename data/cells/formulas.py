@@ -9,7 +9,7 @@ from collections.abc import Callable
 from functools import lru_cache
 from typing import Any
 
-from .errors import InputError
+from ..errors import InputError
 
 # The longest published open-circuit potentials have about 1,000 characters and 30 levels.
 MAX_LENGTH = 20_000
@@ -25,6 +25,7 @@ _OPERATORS: dict[str, Callable[[Any, Any], Any]] = {
     "/": operator.truediv,
     "**": operator.pow,
 }
+_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 _ALLOWED = f"use only numbers, x, + - * / **, brackets and {', '.join(FUNCTIONS)}"
 _REMEDIES = {"^": "write powers with **", ",": "write decimals with a point, and give each function one argument"}
 
@@ -37,7 +38,14 @@ def tidy(text: str) -> str:
     return " ".join(re.sub("[\N{MINUS SIGN}\N{EN DASH}]", "-", text).split())
 
 
-@lru_cache(maxsize=256)
+def unquoted(value: Any) -> Any:
+    """The number, if `value` is one in quotes; anything else as it is."""
+    if isinstance(value, str) and len(value) < 100 and _NUMBER.fullmatch(text := tidy(value)):
+        return float(text)
+    return value
+
+
+@lru_cache(maxsize=1024)
 def parse(text: str) -> Tree:
     """The tree of a formula, with every part that does not depend on x folded into a finite number."""
     if len(text) > MAX_LENGTH:

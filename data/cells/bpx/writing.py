@@ -9,12 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from . import bpx_reading as keys
-from .cell import Cell, Electrode, Layer
-from .files import write_atomically
-from .formulas import tidy
-from .functions import Function
-from .series import Array
+from ...files import write_atomically
+from ...series import Array
+from ..cell import Cell
+from ..electrode import Electrode, Layer
+from ..formulas import tidy
+from ..functions import Function
+from . import reading as keys
 
 _BPX_FUNCTIONS = {"x", "exp", "tanh", "cosh"}
 _STOICHIOMETRIES = np.linspace(1e-6, 1 - 1e-6, 201)

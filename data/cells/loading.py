@@ -7,13 +7,13 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
-from .bpx_reading import cell_from_bpx
+from ..errors import InputError
+from ..text import decode
+from .bpx import cell_from_bpx
 from .builtin import BUILTIN_CELLS
 from .cell import Cell
-from .cell_toml import cell_from_toml
 from .checks import FieldError
-from .errors import InputError
-from .text import decode
+from .toml_format import cell_from_toml
 
 MAX_BYTES = 50_000_000  # a BPX file with long tables and validation data has under 1 MB
 

@@ -1,0 +1,33 @@
+"""The cell, its functions, the built-in cells, and the files that hold a cell."""
+
+from .bpx import write_bpx
+from .builtin import BUILTIN_CELLS, PAPER_GUESS
+from .cell import EFFECTS, Cell
+from .electrode import FARADAY, GAS_CONSTANT, Electrode, Material, Separator
+from .electrolyte import Electrolyte
+from .functions import Function
+from .loading import load_cell
+from .notes import cell_notes
+from .thermal import Thermal
+from .toml_format import cell_from_toml, cell_to_document, write_cell
+
+__all__ = [
+    "BUILTIN_CELLS",
+    "EFFECTS",
+    "FARADAY",
+    "GAS_CONSTANT",
+    "PAPER_GUESS",
+    "Cell",
+    "Electrode",
+    "Electrolyte",
+    "Function",
+    "Material",
+    "Separator",
+    "Thermal",
+    "cell_from_toml",
+    "cell_notes",
+    "cell_to_document",
+    "load_cell",
+    "write_bpx",
+    "write_cell",
+]
