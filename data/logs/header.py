@@ -5,9 +5,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ..errors import InputError
+from ..series import AMBIENT, TEMPERATURE
 from .labels import SIZES, Label, parse_label, squeeze, unit_of
-from .numbers import is_number
-from .options import ReadOptions
+from .numbers import is_number, to_numbers
+from .options import COLUMN_ROLES, ReadOptions, declines
+from .sensors import sensor_columns, temperature_unit
 from .vendors import COMMON_NAMES, PLAIN, Vendor, recognise
 
 Row = Sequence[str]
@@ -19,6 +21,7 @@ _NOT_MEASURED = re.compile(
     r"aux|max|min|lim|start|end|set|range|dens|charg|chg|avg|mean|mid|step|cyc|ocv|open|ref|ctrl|control|abs|"
     r"duration|rest|cut|upper|lower|anode|cathode|delta|^d[a-z]$|analog|ece|peak|nominal"
 )
+_MAX_SENSORS = 16
 _LOOK_AHEAD = 12  # Rows of units, further headers or summaries between a header and the first record.
 
 
@@ -34,6 +37,7 @@ class Header:
     preamble: str = ""
     indent: int = 0  # Empty cells that start each record of a layered export; its summary rows have fewer.
     commented: bool = False
+    only_voltage: bool = False  # Whether a table without a header seems to hold time and voltage, and nothing else.
 
     @property
     def found(self) -> set[str]:
@@ -43,8 +47,10 @@ class Header:
     @property
     def wanted(self) -> list[int]:
         """The columns worth keeping. The first column is among them since it marks summary rows."""
-        roles = [role for role in COMMON_NAMES if role != "step_time" or not self.candidates["time"]]
-        return sorted({0, *(column for role in roles for column in self.candidates[role][:2])})
+        kept = {TEMPERATURE: _MAX_SENSORS, "step_time": 0 if self.candidates["time"] else 2}
+        return sorted(
+            {0, *(column for role, found in self.candidates.items() for column in found[: kept.get(role, 2)])}
+        )
 
 
 def find_header(rows: Sequence[Row], options: ReadOptions) -> Header | None:
@@ -73,20 +79,24 @@ def describe(labels: Row, options: ReadOptions, preamble: str = "") -> tuple[Ven
         if not candidates[role]:
             alike = [column for column, label in enumerate(labels) if column not in taken and _resembles(label, role)]
             candidates[role] = alike if len(alike) == 1 else []
-    for role in (*MAIN_ROLES, "state"):
+    for role in COLUMN_ROLES:
         if (choice := getattr(options, f"{role}_column")) is not None:
-            candidates[role] = _chosen(labels, choice)
+            candidates[role] = [] if declines(options, role) else _chosen(labels, choice)
             if role == "time" and not candidates[role]:
                 candidates["step_time"] = candidates["calendar"] = []
+    # A lone T is the time only where nothing better is.
+    taken = {column for columns in candidates.values() for column in columns[:1]}
+    for role in (TEMPERATURE, AMBIENT):
+        candidates.setdefault(role, sensor_columns(labels, role, taken))
     return vendor, candidates
 
 
 def require_columns(header: Header, options: ReadOptions, need_voltage: bool) -> None:
     listing = ", ".join(repr(label[:40]) for label in header.labels[:25] if label)
     listing += ", ..." if len(header.labels) > 25 else ""
-    for role in (*MAIN_ROLES, "state"):
+    for role in COLUMN_ROLES:
         choice = getattr(options, f"{role}_column")
-        if choice is not None and not header.candidates[role]:
+        if choice is not None and not header.candidates[role] and not declines(options, role):
             raise InputError(f"there is no column {choice!r}; give --{role}-column one of {listing}.")
     needed = MAIN_ROLES if need_voltage else MAIN_ROLES[:2]
     if missing := [role for role in needed if role not in header.found]:
@@ -95,6 +105,11 @@ def require_columns(header: Header, options: ReadOptions, need_voltage: bool) ->
             raise InputError(
                 f"no {' or '.join(missing)} column is recognised in row {header.row + 1} ({listing}); "
                 f"if the file has one, name it with {flags}."
+            )
+        if header.only_voltage and (need_voltage or "current" in missing):
+            raise InputError(
+                "the current column is missing: there is no header, and the two columns look like time and voltage; "
+                "add the current as a third column, or export time, current and voltage together."
             )
         if len(header.labels) < len(needed):
             raise InputError(
@@ -147,6 +162,8 @@ def _header_at(rows: Sequence[Row], index: int, options: ReadOptions) -> Header 
     layers_above = any(_is_wordy(row) and any(row[:indent]) for row in rows[max(index - 5, 0) : index])
     if not layers_above or all(any(row[:indent]) for _, row in numeric):
         indent = 0
+    if numeric:
+        labels = _with_units_beside(labels, numeric[0][1])
     preamble = "\n".join(" ".join(row)[:300] for row in rows[: min(index, 40)])
     vendor, candidates = describe(labels, options, preamble)
     measured = [candidates[role][0] for role in ("current", "voltage") if candidates[role]]
@@ -163,13 +180,22 @@ def _header_at(rows: Sequence[Row], index: int, options: ReadOptions) -> Header 
     return None
 
 
+def _with_units_beside(labels: list[str], record: Row) -> list[str]:
+    """Maccor gives the unit of an auxiliary input in a column of its own."""
+    units = [cell if squeeze(label) == "units" else "" for label, cell in zip(labels[1:], record[1:], strict=False)]
+    units += [""] * (len(labels) - len(units))
+    return [f"{label} [{unit}]" if temperature_unit(unit) else label for label, unit in zip(labels, units, strict=True)]
+
+
 def _numbered(rows: Sequence[Row], options: ReadOptions) -> Header | None:
     """A header for a table that has none."""
     for index, row in enumerate(rows):
         if sum(map(is_number, row)) >= 2:
             labels = [f"column {number + 1}" for number in range(max(i for i, cell in enumerate(row) if cell) + 1)]
             preamble = "\n".join(" ".join(above) for above in rows[: min(index, 40)])
-            return Header(-1, index, labels, PLAIN, describe(labels, options)[1], preamble)
+            second = to_numbers([below[1] for below in rows[index:] if len(below) > 1 and is_number(below[1])], ".")
+            volts = len(labels) == 2 and len(set(second)) > 2 and bool(((second > 1) & (second < 5)).all())
+            return Header(-1, index, labels, PLAIN, describe(labels, options)[1], preamble, only_voltage=volts)
     return None
 
 
@@ -186,7 +212,7 @@ def _unit_rank(unit: str, role: str) -> int:
 def _may_be(label: Label, role: str) -> bool:
     if role == "time" and label.name in ("t", "test"):  # T may be a temperature, and Test a name.
         return bool(unit_of(label.unit, role)) or label == ("t", "")
-    return role != "step" or not label.unit
+    return role != "step" or label.unit in ("", "1")
 
 
 def _resembles(label: str, role: str) -> bool:

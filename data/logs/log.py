@@ -1,11 +1,12 @@
 """A file as it was understood."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..series import Measurement, Protocol
+from ..series import AMBIENT, TEMPERATURE, Measurement, Protocol
+from .bdf import ZERO_CELSIUS
 
 _SIGNS = {
     "charge-positive": "positive current charges",
@@ -19,9 +20,22 @@ _SIGNS = {
 class Log:
     """`series` is in s, A and V, with positive current discharging; the other fields describe the file.
 
-    `columns` and `units` map "time", "current", "voltage" and (if it was used) "state" to the file's label and unit.
-    `sign` is "charge-positive", "discharge-positive", "from-state" or "from-voltage". `notes` holds one sentence for
-    each thing that was skipped, inferred or assumed.
+    Attributes
+    ----------
+    series
+        What was read; a Protocol if there is no voltage.
+    name
+        The file's name.
+    vendor
+        The cycler's maker if the file shows it beyond doubt, "Battery Data Format", or "plain table".
+    columns, units
+        The file's label and unit for "time", "current", "voltage" and (if it was used) "state".
+    sign
+        "charge-positive", "discharge-positive", "from-state" or "from-voltage".
+    notes
+        One sentence for each thing that was skipped, inferred or assumed.
+    channel_columns
+        The file's label for each of the series' channels.
     """
 
     series: Protocol | Measurement
@@ -31,6 +45,7 @@ class Log:
     units: Mapping[str, str]
     sign: str
     notes: tuple[str, ...] = ()
+    channel_columns: Mapping[str, str] = field(default_factory=dict)
 
     def summary(self) -> str:
         """A few lines of plain text, for the user to check. They quote the file, so show them without markup."""
@@ -38,7 +53,7 @@ class Log:
         moved = np.diff(series.discharged) / 3600
         columns = (
             f"{role} {label!r}" + (f" ({self.units[role]})" if role in self.units else "")
-            for role, label in self.columns.items()
+            for role, label in {**self.columns, **self.channel_columns}.items()
         )
         lines = [
             f"{self.name}: {self.vendor}, {len(series.time):,} rows",
@@ -50,4 +65,9 @@ class Log:
         ]
         if isinstance(series, Measurement):
             lines.append(f"Voltage: {series.voltage.min():.4f} V to {series.voltage.max():.4f} V")
+        for name, title in ((TEMPERATURE, "Cell temperature"), (AMBIENT, "Ambient temperature")):
+            celsius = series.channels.get(name, np.empty(0)) - ZERO_CELSIUS
+            if (known := celsius[np.isfinite(celsius)]).size:
+                span = " to ".join(dict.fromkeys(f"{value:z.1f} °C" for value in (known.min(), known.max())))
+                lines.append(f"{title}: {span}" + (f", in {known.size:,} rows" if known.size < celsius.size else ""))
         return "\n  ".join([*lines, *(f"Note: {note}" for note in self.notes)])

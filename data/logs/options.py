@@ -6,8 +6,11 @@ from numbers import Real
 
 from ..errors import InputError
 from .labels import SIZES, unit_of
+from .sensors import temperature_unit
 
 CHARGE_POSITIVE, DISCHARGE_POSITIVE, FROM_VOLTAGE = "charge-positive", "discharge-positive", "from-voltage"
+_OPTIONAL_ROLES = ("temperature", "ambient")
+COLUMN_ROLES = ("time", "current", "voltage", "state", *_OPTIONAL_ROLES)
 _CHOICES = {
     "sign": (CHARGE_POSITIVE, DISCHARGE_POSITIVE, FROM_VOLTAGE),
     "decimal": (".", ","),
@@ -19,18 +22,39 @@ _CHOICES = {
 class ReadOptions:
     """Each field overrides what the reader would find out, and has a command-line flag of the same name.
 
-    Columns and the sheet are given by name, or by number from 1. `sign` says what positive current means in the
-    file; "from-voltage" recovers the direction of an unsigned current. `start` and `end` choose a window, in
-    seconds of the file's own test time.
+    Attributes
+    ----------
+    time_column, current_column, voltage_column
+        A label, or a number from 1.
+    state_column
+        The column that gives an unsigned current its direction.
+    temperature_column, ambient_column
+        The columns of the cell's own temperature and of its surroundings'; "none" reads none.
+    time_unit, current_unit, voltage_unit, temperature_unit
+        Such as "min", "mA", "mV" and "F".
+    sign
+        What positive current means in the file: "charge-positive" or "discharge-positive". "from-voltage" recovers
+        the direction of an unsigned current.
+    sheet
+        A workbook's sheet, by name or by number from 1.
+    decimal
+        The decimal mark, "." or ",".
+    date_order
+        "dmy", "mdy" or "ymd".
+    start, end
+        A window, in seconds of the file's own test time.
     """
 
     time_column: str | int | None = None
     current_column: str | int | None = None
     voltage_column: str | int | None = None
     state_column: str | int | None = None
+    temperature_column: str | int | None = None
+    ambient_column: str | int | None = None
     time_unit: str | None = None
     current_unit: str | None = None
     voltage_unit: str | None = None
+    temperature_unit: str | None = None
     sign: str | None = None
     sheet: str | int | None = None
     decimal: str | None = None
@@ -39,7 +63,7 @@ class ReadOptions:
     end: float | None = None
 
     def __post_init__(self) -> None:
-        for field in ("time_column", "current_column", "voltage_column", "state_column", "sheet"):
+        for field in (*(f"{role}_column" for role in COLUMN_ROLES), "sheet"):
             value = getattr(self, field)
             named = isinstance(value, str) and value.strip()
             if not (value is None or named or (type(value) is int and value >= 1)):
@@ -50,6 +74,10 @@ class ReadOptions:
                 if not (unit := unit_of(str(value), quantity)):
                     raise InputError(f"{_flag(field)} must be one of {', '.join(SIZES[quantity])}, not {value!r}.")
                 object.__setattr__(self, field, unit)
+        if self.temperature_unit is not None:
+            if not (unit := temperature_unit(str(self.temperature_unit))):
+                raise InputError(f"--temperature-unit must be one of C, K, F, not {self.temperature_unit!r}.")
+            object.__setattr__(self, "temperature_unit", unit)
         for field, choices in _CHOICES.items():
             if (value := getattr(self, field)) is not None and value not in choices:
                 raise InputError(f"{_flag(field)} must be {' or '.join(map(repr, choices))}, not {value!r}.")
@@ -59,6 +87,12 @@ class ReadOptions:
                 raise InputError(f"{_flag(field)} must be a number of seconds, not {value!r}.")
         if self.start is not None and self.end is not None and self.start >= self.end:
             raise InputError(f"--start ({self.start:g} s) must be before --end ({self.end:g} s).")
+
+
+def declines(options: ReadOptions, role: str) -> bool:
+    """Whether the user wants no column read for an optional `role`."""
+    choice = getattr(options, f"{role}_column")
+    return role in _OPTIONAL_ROLES and isinstance(choice, str) and choice.strip().lower() == "none"
 
 
 def _flag(field: str) -> str:

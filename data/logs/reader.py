@@ -10,6 +10,7 @@ import numpy as np
 from ..errors import InputError
 from ..series import Array, Measurement, Protocol
 from . import clock as clocks
+from .channels import read_channels
 from .labels import SIZES, parse_label
 from .log import Log
 from .options import ReadOptions
@@ -59,7 +60,7 @@ def read_measurement(source: Source, options: ReadOptions | None = None) -> Meas
 def read_protocol(source: Source, options: ReadOptions | None = None) -> Protocol:
     """The time and current of `read_log`. A voltage column is not needed, but serves to check the sign."""
     series = read_log(source, options, need_voltage=False).series
-    return Protocol(series.time, series.current)
+    return Protocol(series.time, series.current, channels=series.channels)
 
 
 def _interpret(name: str, table: Table, options: ReadOptions, one_c: float | None, notes: list[str]) -> Log:
@@ -93,11 +94,22 @@ def _interpret(name: str, table: Table, options: ReadOptions, one_c: float | Non
         columns["state"] = table.label(states[0])
 
     discharging = 0.0 - current  # The one place where the sign changes on reading; this form gives no -0.0.
+    found = read_channels(part, time[rows], options, notes)
+    channels = {key: channel.values for key, channel in found.items()}
     if part_voltage is None:
-        series = Protocol(time[rows], discharging)
+        series = Protocol(time[rows], discharging, channels=channels)
     else:
-        series = Measurement(time[rows], discharging, part_voltage, name=name)
-    return Log(series, name, table.header.vendor.name, columns, units, sign, tuple(notes))
+        series = Measurement(time[rows], discharging, part_voltage, name=name, channels=channels)
+    return Log(
+        series,
+        name,
+        table.header.vendor.name,
+        columns,
+        units,
+        sign,
+        tuple(notes),
+        {key: c.label for key, c in found.items()},
+    )
 
 
 def _in_si(values: Array, quantity: str, unit: str) -> Array:

@@ -8,14 +8,18 @@ from operator import itemgetter
 import numpy as np
 from numpy.typing import NDArray
 
+from ..series import Array
 from . import limits
 from .header import Header, Row
+from .numbers import to_numbers
 from .vendors import direction_of
 
 Cells = NDArray[np.object_]
 Mask = NDArray[np.bool_]
 Indices = NDArray[np.intp]
+_NAMED = 8  # Rows or ranges of rows in one note.
 LAYER_STATE = -1  # The key of a column made from the step names in a layered export's summary rows.
+LAYER_CYCLE = -2  # And from the cycle numbers there.
 
 
 @dataclass(frozen=True)
@@ -36,11 +40,32 @@ class Table:
         return [column for column in self.header.candidates[role] if column in self.cells]
 
     def label(self, column: int) -> str:
-        return "step name" if column == LAYER_STATE else self.header.labels[column]
+        return {LAYER_STATE: "step name", LAYER_CYCLE: "cycle number"}.get(column) or self.header.labels[column]
+
+    def numbers(self, column: int) -> Array:
+        """NaN stands for each cell that is not a number."""
+        return to_numbers(self.cells[column].tolist(), self.mark)
 
     def where(self, index: int | np.integer) -> str:
         """A row as the user would look it up."""
         return f"row {self.rows[index]}" + ("" if self.sheets is None else f" of sheet {self.sheets[index]!r}")
+
+    def name_rows(self, which: Mask) -> str:
+        """Rows as the user would look them up: "rows 5, 9 to 12 and 40"; of many, only the first."""
+        indices = np.flatnonzero(which)
+        if len(indices) == 1:
+            return self.where(indices[0])
+        if self.sheets is not None:
+            return f"{count(len(indices), 'row')} from {self.where(indices[0])} on"
+        apart = np.diff(indices) > 1
+        firsts, lasts = indices[np.r_[True, apart]][:_NAMED], indices[np.r_[apart, True]][:_NAMED]
+        parts = [
+            f"{self.rows[first]}" + (f" to {self.rows[last]}" if last > first else "")
+            for first, last in zip(firsts, lasts, strict=True)
+        ]
+        if more := int((indices > lasts[-1]).sum()):
+            parts.append(f"{more:,} more")
+        return "rows " + " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))
 
     def take(self, which: Mask | Indices | slice) -> "Table":
         return replace(
@@ -58,11 +83,12 @@ def collect(header: Header, rows: Iterable[Row], notes: list[str]) -> Table:
     pick, padding = itemgetter(*wanted, 0), [""] * (wanted[-1] + 1)
     first = header.row + 1 if indent else header.first_record
     flat: list[str] = []
-    numbers, summaries, names = [], [], [""]
+    numbers, summaries, names, cycles = [], [], [""], [""]
     for number, row in enumerate(islice(rows, first, first + limits.MAX_ROWS + 1), first + 1):
         if indent and "".join(row[:indent]).strip():
             summaries.append(number)
             names.append(next((cell for cell in row if direction_of(cell) is not None), ""))
+            cycles.append(row[0].strip() or cycles[-1])
         elif any(row):
             flat += pick(row if len(row) >= len(padding) else [*row, *padding])
             numbers.append(number)
@@ -77,6 +103,8 @@ def collect(header: Header, rows: Iterable[Row], notes: list[str]) -> Table:
     if summaries:
         notes.append(f"Skipped {count(len(summaries), 'summary row')} of cycles and steps.")
         cells[LAYER_STATE] = np.array(names, dtype=object)[sections]
+        if indent > 1:
+            cells[LAYER_CYCLE] = np.array(cycles, dtype=object)[sections]
     return Table(header, cells, np.array(numbers, dtype=np.intp), sections)
 
 

@@ -57,7 +57,7 @@ VENDORS = (
         "Basytec",
         banner=r"Basytec",
         marks=("dataset command", "line command u i"),
-        names={"state": "command", "step": "line", "step_time": "tstep", "capacity": "ah ahstep"},
+        names={"state": "command", "step": "line", "step_time": "tstep", "cycle": "cyccount", "capacity": "ah ahstep"},
         units={"time": "?"},
     ),
     Vendor("Novonix", banner=r"Novonix", marks=("runtime potential cyclenumber",), units={"time": "h"}),

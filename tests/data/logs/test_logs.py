@@ -68,8 +68,9 @@ def test_real_unsigned_file_is_refused_then_recovered(outside):
 
 def test_real_files_without_a_current(outside):
     for name in ("Ecker_1C.csv", "Ecker_5C.csv"):
-        with pytest.raises(InputError, match="current column"):
-            read_log(outside / "measured" / "kokam_ecker2015" / name)
+        for read in (read_log, read_protocol):
+            with pytest.raises(InputError, match="the current column is missing"):
+                read(outside / "measured" / "kokam_ecker2015" / name)
 
 
 def test_chinese_code_page(tmp_path):
