@@ -3,14 +3,14 @@
 import gc
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
-from typing import Any, TypeVar
+from dataclasses import dataclass
+from typing import Any, TypeVar, cast
 
 import numpy as np
 import pyomo.core as pyo
 from pyomo.dae import DerivativeVar
 
-from ..data import InputError, Measurement, Protocol
+from ..data import InputError, Protocol
 from ..data.series import Array
 from ..solvers.dae import Key
 from ..solvers.stepper import Start
@@ -47,8 +47,7 @@ def without_instants(series: Series) -> Series:
     kept = np.diff(series.time, prepend=-np.inf) >= SHORTEST_ROW
     if kept.sum() < 2:
         raise InputError("No time passes in the series; check its time column and unit.")
-    voltage = {"voltage": series.voltage[kept]} if isinstance(series, Measurement) else {}
-    return replace(series, time=series.time[kept], current=series.current[kept], **voltage)
+    return cast(Series, series.take(kept))
 
 
 def argument(m: Any, name: str) -> Any:
