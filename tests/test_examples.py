@@ -1,19 +1,27 @@
+"""The examples, and the release's own copies of them, unchanged."""
+
 import re
 import runpy
-from pathlib import Path
 
 import pytest
+from commands import strict_json
+from paths import ROOT
 
-ROOT = Path(__file__).parents[1]
-EXAMPLES = ROOT / "examples"
+EXAMPLES, RELEASED = ROOT / "examples", ROOT / "tests" / "release" / "examples"
+
+
+def versions_of(name):
+    """Runs a test on the released script, and on today's if that differs."""
+    texts = {path.read_text("utf-8"): path for path in (EXAMPLES / name, RELEASED / name) if path.exists()}
+    return pytest.mark.parametrize("script", texts.values(), ids=lambda path: path.parents[1].name)
 
 
 @pytest.fixture
 def output_of(capfd, monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
 
-    def run(name):
-        runpy.run_path(str(EXAMPLES / name), run_name="__main__")
+    def run(script):
+        runpy.run_path(str(script), run_name="__main__")
         return capfd.readouterr().out
 
     return run
@@ -23,38 +31,56 @@ def last_number(before, text):
     return float(re.findall(rf"{re.escape(before)}\s+([-\d.e]*\d)", text)[-1])
 
 
-def test_campaign(output_of):
-    text = output_of("campaign.py")
+@versions_of("campaign.py")
+def test_campaign(output_of, script):
+    text = output_of(script)
     assert "below the target" in text and "after experiment 2" in text
     assert last_number("D_s_n", text) == pytest.approx(1.5, abs=0.1)
     assert last_number("k_p", text) == pytest.approx(0.7, abs=0.02)
 
 
-def test_own_cell(output_of):
-    text = output_of("own_cell.py")
+@versions_of("own_cell.py")
+def test_own_cell(output_of, script):
+    text = output_of(script)
     assert "200 s on thin NMC811" in text
     assert last_number("D_s_p", text) == pytest.approx(0.6, abs=0.02)
     assert last_number("k_n", text) == pytest.approx(1.4, abs=0.05)
 
 
-def test_direct_pyomo(output_of):
-    text = output_of("direct_pyomo.py")
+@versions_of("direct_pyomo.py")
+def test_direct_pyomo(output_of, script):
+    text = output_of(script)
     assert "Pyomo.DoE: optimal" in text
     assert last_number(" to", text) < last_number("trace from", text) / 2
     assert last_number("scale[k_p] =", text) == pytest.approx(0.8, abs=0.02)
 
 
-def test_added_constraint(output_of):
-    text = output_of("added_constraint.py")
+@versions_of("added_constraint.py")
+def test_added_constraint(output_of, script):
+    text = output_of(script)
     assert text.startswith("optimal")
     assert last_number(" to", text) < last_number("trace from", text)
     assert last_number("RMS current", text) == pytest.approx(0.6, abs=0.002)
 
 
-def test_the_readmes_python(capfd, monkeypatch, tmp_path):
+@versions_of("demo.py")
+def test_the_demo_shows_truth_beside_estimate(script, tmp_path, capsys):
+    demo = runpy.run_path(str(script))
+    demo["main"](tmp_path, 200.0, "reduced")
+    said, found = capsys.readouterr().out, strict_json(tmp_path / "fit" / "result.json")["parameters"]
+    for name, truth in demo["TRUTH"].items():
+        assert f"{truth:.3f}{found[name]['scale']:>10.3f}" in said
+    assert (tmp_path / "design" / "report.html").exists() and (tmp_path / "fit" / "report.html").exists()
+
+
+README = re.search(r"```python\n(.*?)```", (ROOT / "README.md").read_text("utf-8"), re.DOTALL)[1]
+
+
+@pytest.mark.parametrize("text", sorted({README, (RELEASED / "readme.py").read_text("utf-8")}), ids=len)
+def test_the_readmes_python(text, capfd, monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
     script = tmp_path / "readme.py"
-    script.write_text(re.search(r"```python\n(.*?)```", (ROOT / "README.md").read_text("utf-8"), re.DOTALL)[1])
+    script.write_text(text)
     result = runpy.run_path(str(script))["result"]
     for name, truth in [("D_s_n", 1.5), ("k_p", 0.7), ("k_n", 1.0)]:
         assert abs(result.parameters[name].scale - truth) < 3.5 * result.parameters[name].std < 0.5

@@ -1,7 +1,6 @@
 """The installed command, as a process of its own."""
 
 import os
-import runpy
 import signal
 import subprocess
 import sys
@@ -9,7 +8,6 @@ from importlib import metadata
 
 import pytest
 from commands import INSTALLED, TRUTH, installed, strict_json, write_run
-from paths import ROOT
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs a shell, signals or a pseudo-terminal")
 
@@ -91,12 +89,3 @@ def test_a_terminal_gets_a_bar_with_the_stage_as_text():
     shown = os.read(ours, 100_000).decode()
     os.close(ours), os.close(theirs)
     assert "[/second]" in shown and "50%" in shown
-
-
-def test_the_demo_shows_truth_beside_estimate(tmp_path, capsys):
-    demo = runpy.run_path(str(ROOT / "examples" / "demo.py"))
-    demo["main"](tmp_path, 200.0, "reduced")
-    said, found = capsys.readouterr().out, strict_json(tmp_path / "fit" / "result.json")["parameters"]
-    for name, truth in demo["TRUTH"].items():
-        assert f"{truth:.3f}{found[name]['scale']:>10.3f}" in said
-    assert (tmp_path / "design" / "report.html").exists() and (tmp_path / "fit" / "report.html").exists()

@@ -2,6 +2,7 @@ import csv
 import json
 
 import pytest
+import released
 
 from celldoe.data import DEFAULT_PARAMETERS, InputError, constant_current, load_cell, multistep
 from celldoe.driver.study import cases, reproduce
@@ -43,6 +44,7 @@ def test_a_small_study_writes_every_table_and_figure(tmp_path, monkeypatch):
     monkeypatch.setattr(cases, "design_next", recording)
     study = reproduce(tmp_path, engine="reduced", experiments=1, duration=60)
     assert len(designed) == len(set(designed)) == 5
+    assert released.lost("study", released.fields(study, tmp_path)) == []
 
     for number in range(2, 7):
         header, *rows = csv.reader((tmp_path / f"table{number}.csv").read_text().splitlines())
