@@ -3,21 +3,19 @@
 import os
 import re
 from collections.abc import Sequence
-from concurrent.futures import Executor, Future, as_completed
-from dataclasses import replace
-from functools import partial
+from concurrent.futures import Executor
 from numbers import Real
 from pathlib import Path
 from typing import Any
 
-from ...data import Cell, InputError, Measurement, ReadOptions, check_scales, load_cell, read_log
-from ...estimation import FitOptions, fit
+from ...data import Cell, InputError, ReadOptions, check_scales, load_cell
+from ...estimation import FitOptions
 from ...models import MODELS, checks
 from ...models.knowledge import Progress, silent
-from ...solvers import SolveError
+from ..report.saving import batch_files, save
 from ..results.batch import Batch, Entry
-from ..results.output import PathLike
-from ..workers.executors import worker_was_lost
+from ..results.output import PathLike, check_folder
+from .work import Work
 
 _WINDOWS_DEVICES = re.compile(r"con|prn|aux|nul|com\d|lpt\d", re.IGNORECASE)
 
@@ -41,6 +39,7 @@ def fit_each(
     cell: Cell | str | Path = "doyle1996",
     model: str = "spme",
     *,
+    out: PathLike | None = None,
     read: ReadOptions | None = None,
     progress: Progress = silent,
     executor: Executor | None = None,
@@ -54,44 +53,19 @@ def fit_each(
     files = [files] if isinstance(files, str | os.PathLike) else list(files)
     cell = load_cell(cell)
     socs = _checked_socs(len(files), cell, model, FitOptions(**options))
-    entries = [Entry(os.fspath(file), name) for file, name in zip(files, folder_names(files), strict=True)]
-    errors: dict[int, Exception] = {}
-    pending: dict[Future, int] = {}
-
-    def report() -> None:
-        progress("Fitting each file", (len(errors) + sum(bool(entry.fit) for entry in entries)) / len(entries))
-
-    def settle(index: int, outcome: Any) -> None:
-        try:
-            entries[index] = replace(entries[index], fit=outcome())
-        except Exception as error:  # noqa: BLE001  (whatever one file causes, the others are still worth having)
-            errors[index] = error
-        report()
-
-    report()
-    for index, entry in enumerate(entries):
-        try:
-            log = read_log(entry.file, read, one_c=cell.one_c)
-        except InputError as error:
-            errors[index] = error
-            continue
-        assert isinstance(log.series, Measurement)
-        entries[index] = replace(entry, summary=log.summary())
-        options["soc"] = socs[index]
-        task = partial(fit, log.series, cell, model, **options)
-        if executor:
-            pending[executor.submit(task)] = index
-        else:
-            settle(index, task)
-    for future in as_completed(pending):
-        settle(pending[future], future.result)
-
-    for index, failure in errors.items():
-        entries[index] = replace(entries[index], error=_reason(Path(entries[index].file).name, failure))
-    if len(errors) == len(entries):
-        kind = InputError if isinstance(errors[0], InputError) else SolveError
-        raise kind(f"No file could be fitted; {entries[0].error}") from errors[0]
-    return Batch(tuple(entries))
+    names = folder_names(files)
+    folder = None if out is None else check_folder(out, batch_files(names), files).resolve()
+    work = Work([Entry(os.fspath(file), name) for file, name in zip(files, names, strict=True)], folder, progress)
+    work.report()
+    for index, soc in enumerate(socs):
+        if task := work.prepare(index, read, cell, model, options | {"soc": soc}):
+            work.start(index, task, executor)
+    work.finish(executor)
+    batch = work.batch()
+    if folder is not None:
+        progress("Writing the report", None)
+        save(batch, folder)
+    return batch
 
 
 def _checked_socs(count: int, cell: Cell, model: str, options: FitOptions) -> list[float | None]:
@@ -109,13 +83,3 @@ def _checked_socs(count: int, cell: Cell, model: str, options: FitOptions) -> li
     if len(socs) not in (1, count):
         raise InputError(f"There are {count} files but {len(socs)} of --soc; give one for all, or one for each.")
     return [None if soc is None else checks.state_of_charge(soc) for soc in socs] * (count // len(socs))
-
-
-def _reason(name: str, error: Exception) -> str:
-    if worker_was_lost(error):
-        text = "its worker died each time, perhaps for lack of memory; fit this file alone."
-    elif isinstance(error, InputError | SolveError):
-        text = str(error).removeprefix(f"{name}: ")
-    else:
-        text = f"an unexpected {type(error).__name__} ({error}); fit this file alone to see where."
-    return f"{name}: {text}"

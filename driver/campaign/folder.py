@@ -12,13 +12,12 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from filelock import FileLock, Timeout
-
 from ...data import Cell, InputError, Measurement, ReadOptions, read_measurement, read_protocol, write_bdf
 from ...data.cells import cell_from_toml, cell_to_document
 from ...data.files import write_atomically
 from ..results.documents import Document, write_json
-from ..results.output import check_folder
+from ..results.output import SCRATCH_PREFIX, check_folder
+from .locking import LOCK, lock
 from .options import CampaignOptions
 from .plants import Trial
 
@@ -26,7 +25,6 @@ FORMAT_VERSION = 1
 SETTINGS, PROTOCOL, DESIGN, FIT, FITTED = "campaign.json", "protocol.bdf.csv", "design.json", "fit.json", "fit.bdf.csv"
 MEASUREMENT, RECORD, DATA, RESET = "measurement", "measurement.json", "data.bdf.csv", "reset.bdf.csv"
 DROPPED = "measured"  # with any extension
-_LOCK = ".lock"
 _OWN_SIGN = ReadOptions(sign="charge-positive")
 _RESTORE = "restore it from a backup, or start again with another --out"
 
@@ -37,22 +35,15 @@ def checksum(content: bytes) -> str:
 
 @contextmanager
 def locked(out: str | Path) -> Iterator["Folder"]:
-    """The folder, for this process alone. The operating system frees the lock however the process ends."""
+    """The folder, for this process alone."""
     path = check_folder(out)
     if path.is_dir() and not (path / SETTINGS).exists():
-        ours = (_LOCK, f".{SETTINGS}.", ".DS_Store")
+        ours = (LOCK, SCRATCH_PREFIX, f".{SETTINGS}.", ".DS_Store", "desktop.ini", "Thumbs.db")
         if foreign := sorted(entry.name for entry in path.iterdir() if not entry.name.startswith(ours)):
             raise InputError(f"{path} holds {foreign[0]} but no campaign; give --out a new or empty folder.")
     path.mkdir(parents=True, exist_ok=True)
-    lock = FileLock(path / _LOCK)
-    try:
-        lock.acquire(timeout=0)
-    except Timeout:
-        raise InputError(f"Another process is running the campaign in {path}; wait for it, or stop it.") from None
-    try:
+    with lock(path):
         yield Folder(path)
-    finally:
-        lock.release()
 
 
 class Folder:

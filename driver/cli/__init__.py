@@ -10,6 +10,7 @@ import typer
 
 from . import bench, convert, design, export, fit, inspect, interrupts, reproduce, run, simulate
 from .terminal import say
+from .wildcards import expand, has_wildcard
 
 INTERRUPTED = 130  # as a shell reports Ctrl-C
 _OBJECTS_BETWEEN_COLLECTIONS = 300_000
@@ -49,10 +50,10 @@ def _root(
 
 
 def invoke(arguments: Sequence[str]) -> int:
-    """Run a command. The status is 0 when done, 2 for bad input and 1 for a failed solve."""
+    """Run a command. The status is 0 when done, 2 for bad input and 1 for a failed solve or a file not fitted."""
     try:
         try:
-            status = app(list(arguments) or ["--help"], prog_name="celldoe", standalone_mode=False) or 0
+            status = app(_expanded(arguments) or ["--help"], prog_name="celldoe", standalone_mode=False) or 0
         finally:
             interrupts.relent()
             interrupts.check()  # whatever became of Ctrl-C on its way here, it is the cause
@@ -66,6 +67,13 @@ def invoke(arguments: Sequence[str]) -> int:
     if status == INTERRUPTED:
         say("Interrupted.", aside=True)
     return status
+
+
+def _expanded(arguments: Sequence[str]) -> list[str]:
+    if not any(map(has_wildcard, arguments)):
+        return list(arguments)
+    command = getattr(typer.main.get_command(app), "commands", {}).get(arguments[0])
+    return list(arguments) if command is None else [arguments[0], *expand(command, arguments[1:])]
 
 
 def _explain(error: Exception) -> tuple[int, str] | None:

@@ -103,17 +103,17 @@ def fit(
     if jobs is None and scheduler is None and not (len(data) > 1 if each else _repays_workers(runs, model, options)):
         jobs = 1
     with open_executor(jobs, scheduler) as executor, progress_bar() as progress:
-        result = (
-            fit_each(data, guess, model, read=read, progress=progress, executor=executor, **options)
-            if each
-            else estimation.fit(runs, guess, model, progress=progress, executor=executor, **options)
-        )
-        progress("Writing the report", None)
-        written = save(result, folder, executor=executor)
-    if isinstance(result, estimation.Fit):
-        _show_fit(result)
-    else:
-        _show_batch(result)
+        if each:
+            batch = fit_each(data, guess, model, out=folder, read=read, progress=progress, executor=executor, **options)
+        else:
+            result = estimation.fit(runs, guess, model, progress=progress, executor=executor, **options)
+            progress("Writing the report", None)
+            written = save(result, folder)
+    if each:
+        _show_batch(batch)
+        say_written(folder, [folder / name for name in batch_files(entry.folder for entry in batch.fitted)])
+        raise typer.Exit(1 if len(batch.fitted) < len(batch.entries) else 0)
+    _show_fit(result)
     say_written(folder, written)
 
 
@@ -164,4 +164,7 @@ def _show_batch(result: "Batch") -> None:
     for entry in result.entries:
         if entry.error:
             say(f"Not fitted: {entry.error}", aside=True)
-    say(f"Fitted {len(result.fits)} of {len(result.entries)} files")
+    kept = len(result.fitted) - len(result.fits)
+    say(
+        f"Fitted {len(result.fitted)} of {len(result.entries)} files" + (f" ({kept} in an earlier run)" if kept else "")
+    )

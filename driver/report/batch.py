@@ -14,9 +14,10 @@ _MOST_LABELS = 25  # cells that can be named along an axis
 
 
 def batch_page(batch: Batch) -> Page:
-    fits = batch.fits
-    page = Page("Each file fitted as its own cell", f"Starting from {fits[0].cell.name}; {fits[0].model} model")
-    residuals = [fit.rmse for fit in fits]
+    fits = batch.fitted
+    models = " or ".join(dict.fromkeys(entry.document["model"] for entry in fits))
+    page = Page("Each file fitted as its own cell", f"Starting from {fits[0].document['cell']['name']}; {models} model")
+    residuals = [entry.document["rmse_V"] for entry in fits]
     page.headline(
         (f"{len(fits)} of {len(batch.entries)}", "files were fitted"),
         (millivolts(float(np.median(residuals))), "median RMS residual"),
@@ -44,7 +45,7 @@ def batch_page(batch: Batch) -> Page:
 
 
 def spread_figure(batch: Batch) -> Figure:
-    fits, labels = batch.fits, [entry.folder[-24:] for entry in batch.entries if entry.fit]
+    fits, labels = batch.fitted, [entry.folder[-24:] for entry in batch.fitted]
     with panels(len(batch.names), 0.9 + 0.15 * min(len(fits), _MOST_LABELS), sharey=True) as (figure, grid):
         for axes, name in zip(grid, batch.names, strict=True):
             found = {row: fit.parameters[name] for row, fit in enumerate(fits, start=1) if name in fit.parameters}

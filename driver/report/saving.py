@@ -1,5 +1,6 @@
 """Saving and plotting results."""
 
+import shutil
 import tempfile
 from collections.abc import Iterable
 from concurrent.futures import Executor
@@ -40,7 +41,7 @@ def save(result: "Design | Fit | Batch", folder: PathLike, *, executor: Executor
         if isinstance(result, Fit):
             names = list(_write_fit(result, scratch))
         elif isinstance(result, Batch):
-            names = _write_batch(result, scratch, executor)
+            names = _write_batch(result, scratch, target, executor)
         else:
             names = list(_write_design(result, scratch))
     return [target / name for name in names]
@@ -86,27 +87,29 @@ def _write_fit(fit: "Fit", folder: Path) -> tuple[str, ...]:
     return FIT_FILES
 
 
-def _fit_contents(fit: "Fit") -> dict[str, bytes]:
-    """For a worker, which may be on another machine."""
+def fit_contents(fit: "Fit") -> dict[str, bytes]:
+    """A fit's files by name, for a worker, which may be on another machine."""
     with tempfile.TemporaryDirectory() as scratch:
         return {name: Path(scratch, name).read_bytes() for name in _write_fit(fit, Path(scratch))}
 
 
-def _write_batch(batch: "Batch", folder: Path, executor: Executor | None) -> list[str]:
+def _write_batch(batch: "Batch", scratch: Path, target: Path, executor: Executor | None) -> list[str]:
     from ..results.batch import batch_to_json
     from .batch import batch_page
 
-    fits = {entry.folder: entry.fit for entry in batch.entries if entry.fit}
-    futures = {name: executor.submit(_fit_contents, fit) for name, fit in fits.items()} if executor else {}
+    missing = [entry for entry in batch.fitted if entry.saved != (target / entry.folder).resolve()]
+    futures = {e.folder: executor.submit(fit_contents, e.fit) for e in missing if e.fit} if executor else {}
     # The byte-order mark makes Excel read names in any script correctly.
-    write_atomically(folder / "cells.csv", batch.csv().encode("utf-8-sig", errors="replace"))
-    documents.write_json(batch_to_json(batch), folder / "result.json")
-    batch_page(batch).write(folder / "report.html")
-    for name, fit in fits.items():
-        future = futures.pop(name, None)
-        if future is None or ((error := future.exception()) and worker_was_lost(error)):
-            _write_fit(fit, folder / name)
-        else:
+    write_atomically(scratch / "cells.csv", batch.csv().encode("utf-8-sig", errors="replace"))
+    documents.write_json(batch_to_json(batch), scratch / "result.json")
+    batch_page(batch).write(scratch / "report.html")
+    for entry in missing:
+        future = futures.pop(entry.folder, None)
+        if future and not ((error := future.exception()) and worker_was_lost(error)):
             for file, content in future.result().items():
-                write_atomically(folder / name / file, content)
-    return batch_files(fits)
+                write_atomically(scratch / entry.folder / file, content)
+        elif entry.fit:
+            _write_fit(entry.fit, scratch / entry.folder)
+        elif entry.saved:
+            shutil.copytree(entry.saved, scratch / entry.folder)
+    return batch_files(entry.folder for entry in batch.fitted)

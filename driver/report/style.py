@@ -1,5 +1,6 @@
 """The one look of all plots. Figures are made without pyplot, so no window opens and no global state changes."""
 
+import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -20,6 +21,7 @@ INK, GREY = "#1f2933", "#8a94a0"
 COLOURS = (BLUE, ORANGE, GREEN, RED, PURPLE, SKY, INK, GREY)
 WIDTH = 9.0  # inches; at this width the text of a figure matches that of the page
 
+_DRAWING = threading.RLock()  # Matplotlib's settings and font caches belong to the whole process
 _STYLE: dict[Any, Any] = {
     "text.parse_math": False,  # a $ in a user's name is a $
     "text.usetex": False,
@@ -49,7 +51,7 @@ _STYLE: dict[Any, Any] = {
 @contextmanager
 def styled(height: float = 3.0, width: float = WIDTH) -> Iterator[Figure]:
     """An empty figure, in inches. Draw on it inside the block, where the style holds."""
-    with matplotlib.rc_context(_STYLE):
+    with _DRAWING, matplotlib.rc_context(_STYLE):
         yield Figure(figsize=(width, height), layout="constrained")
 
 
@@ -92,7 +94,7 @@ def time_axis(time: Array) -> tuple[Array, str]:
 def png(figure: Figure, dpi: int = 160) -> bytes:
     """A picture's size, unlike a drawing's, does not grow with the number of rows."""
     stream = BytesIO()
-    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
+    with _DRAWING, matplotlib.rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")  # users' scripts
         figure.savefig(stream, format="png", dpi=dpi, facecolor="white", metadata={"Software": None})
     return stream.getvalue()

@@ -102,8 +102,7 @@ def batch_table(batch: "Batch") -> tuple[list[str], list[list[str]]]:
         return "-" if estimate is None else number(estimate.scale) + ("" if verdict(estimate) == "determined" else "*")
 
     rows = [
-        [entry.folder, millivolts(entry.fit.rmse), *(shown(entry.fit.parameters.get(name)) for name in batch.names)]
-        for entry in batch.entries
-        if entry.fit
+        [entry.folder, millivolts(entry.document["rmse_V"]), *map(shown, map(entry.parameters.get, batch.names))]
+        for entry in batch.fitted
     ]
     return ["cell", "residual", *batch.names], rows

@@ -1,8 +1,8 @@
 """Writing a command's files: all of them or none, and never over one of its inputs."""
 
 import os
+import secrets
 import shutil
-import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -10,6 +10,7 @@ from pathlib import Path
 from ...data import InputError
 
 PathLike = str | os.PathLike[str]
+SCRATCH_PREFIX = ".celldoe-"
 
 
 def check_file(out: PathLike, inputs: Iterable[PathLike | None] = ()) -> Path:
@@ -49,14 +50,19 @@ def staged(out: PathLike) -> Iterator[Path]:
     """A scratch folder whose files move into `out` if the block ends well. Other files in `out` are left alone."""
     folder = check_folder(out)
     try:
-        # On the same file system as `out`, so that moving a file cannot fail half way.
-        with tempfile.TemporaryDirectory(prefix=".celldoe-", dir=_nearest_existing(folder)) as scratch:
-            yield Path(scratch)
-            names = sorted(str(path.relative_to(scratch)) for path in Path(scratch).rglob("*") if path.is_file())
+        # On the same file system as `out`, so that moving a file cannot fail half way. Not by `tempfile`: on Windows
+        # files keep the owner-only rights of its folders when they are moved out.
+        scratch = _unused_name(_nearest_existing(folder))
+        scratch.mkdir()
+        try:
+            yield scratch
+            names = sorted(str(path.relative_to(scratch)) for path in scratch.rglob("*") if path.is_file())
             check_folder(folder, names)
             for name in names:
                 (folder / name).parent.mkdir(parents=True, exist_ok=True)
-                shutil.move(Path(scratch, name), folder / name)
+                shutil.move(scratch / name, folder / name)
+        finally:
+            shutil.rmtree(scratch, ignore_errors=True)
     except OSError as error:
         raise InputError(f"Cannot write to {folder} ({error.strerror}); choose another --out.") from error
 
@@ -72,6 +78,10 @@ def _nearest_existing(folder: Path) -> Path:
     return next(place for place in (folder, *folder.parents) if os.path.lexists(place))
 
 
+def _unused_name(folder: Path) -> Path:
+    return folder / f"{SCRATCH_PREFIX}{secrets.token_hex(6)}"
+
+
 def _check_writable(folder: Path, target: Path) -> None:
     place = _nearest_existing(folder)
     if not place.is_dir():
@@ -79,6 +89,9 @@ def _check_writable(folder: Path, target: Path) -> None:
     if any(len(os.fsencode(part)) > 230 for part in target.parts):  # with room for the name of a partial file
         raise InputError("A name in --out is too long for a file system; shorten it.")
     try:
-        tempfile.TemporaryFile(dir=place).close()
+        # One try. On Windows `tempfile` takes a refusal for a name that is in use, and tries two billion more.
+        probe = _unused_name(place)
+        probe.touch(exist_ok=False)
+        probe.unlink()
     except OSError as error:
         raise InputError(f"Cannot write to {target} ({error.strerror}); choose another --out.") from error

@@ -3,7 +3,8 @@
 import json
 import os
 import tempfile
-from dataclasses import replace
+from collections.abc import Mapping
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +13,7 @@ import numpy as np
 from ...data import Cell, InputError, load_cell, write_bpx
 from ...data.cells import cell_from_toml
 from ...data.text import decode
-from ...models import Prior, checks
+from ...models import Estimate, Prior, checks
 from ...models.cell_model import ARGUMENTS
 from .documents import FORMAT_VERSION
 from .output import PathLike
@@ -44,6 +45,12 @@ def read_result(source: PathLike) -> dict[str, Any]:
             f"{path} has format_version {version}, but this celldoe reads version {FORMAT_VERSION}; upgrade celldoe."
         )
     return document
+
+
+def parameters_from_json(stored: Mapping[str, Any]) -> dict[str, Estimate]:
+    """A field that is newer than the file keeps its default."""
+    names = {field.name for field in fields(Estimate)}
+    return {name: Estimate(**{key: p[key] for key in names & p.keys()}) for name, p in stored.items()}
 
 
 def load_prior(source: PathLike, cell: Cell | PathLike | None = None) -> tuple[Cell, Prior]:

@@ -7,7 +7,7 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
-from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from typing import Any
 
@@ -54,8 +54,13 @@ def core_count() -> int:
 
 
 def worker_was_lost(error: BaseException) -> bool:
-    """Whether a future failed because its workers died. Dask's exception is known by name, as Dask is optional."""
-    return isinstance(error, WorkerLostError) or type(error).__name__ == "KilledWorker"
+    """Whether a future failed because its workers died."""
+    return isinstance(error, WorkerLostError | BrokenExecutor) or may_be_a_bystander(error)
+
+
+def may_be_a_bystander(error: BaseException) -> bool:
+    """Dask blames a worker's death on all its tasks. Its exception is known by name, as Dask is optional."""
+    return type(error).__name__ == "KilledWorker"
 
 
 @contextmanager

@@ -78,7 +78,18 @@ def test_each_writes_the_same_files_for_any_number_of_workers(files, tmp_path, m
     Path("empties.csv").write_text("time/s,current/A,voltage/V\n0,0,4.2\n5,-18,4.1\n90000,-18,3.0\n")
     for jobs in (1, 2):
         said = celldoe(
-            "fit", files[0], "bad.csv", "empties.csv", hostile, "--each", *QUICK, "--jobs", jobs, "--out", jobs
+            "fit",
+            files[0],
+            "bad.csv",
+            "empties.csv",
+            hostile,
+            "--each",
+            *QUICK,
+            "--jobs",
+            jobs,
+            "--out",
+            jobs,
+            status=1,
         )
         assert "Fitted 2 of 4 files" in said.out and "Not fitted: bad.csv" in said.err
     assert contents("1") == contents("2")
@@ -114,7 +125,7 @@ def test_a_dask_cluster_gives_the_same_results_with_one_worker_killed(files, alo
     from distributed import LocalCluster
 
     local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "scheduler_kwargs": {"dashboard": False}}
-    with LocalCluster(n_workers=2, threads_per_worker=1, local_directory=tmp_path, **local) as cluster:
+    with LocalCluster(n_workers=2, threads_per_worker=2, local_directory=tmp_path, **local) as cluster:
         with open_executor(scheduler=cluster.scheduler_address) as executor:
             batch = fit_each(files, executor=Sabotaged(executor, tmp_path / "died"), **OPTIONS)
         assert (tmp_path / "died").exists() and [result.parameters for result in batch.fits] == alone

@@ -1,6 +1,7 @@
 """Killing workers. It stands here so that they can import it."""
 
 import os
+import time
 from concurrent.futures import Executor
 
 
@@ -22,3 +23,24 @@ class Sabotaged(Executor):
     def submit(self, task):
         self.count += 1
         return self.executor.submit(die_first, self.marker, task) if self.count == 2 else self.executor.submit(task)
+
+
+def die_soon(task):
+    time.sleep(0.3)  # until the next task is under way in the same worker
+    os._exit(9)
+
+
+def after_a_while(task):
+    time.sleep(0.6)
+    return task()
+
+
+class Poisoned(Executor):
+    """The first task kills its worker whenever it is submitted, and with it any other that is running there."""
+
+    def __init__(self, executor):
+        self.executor, self.poison = executor, None
+
+    def submit(self, task):
+        self.poison = self.poison or task
+        return self.executor.submit(die_soon if task is self.poison else after_a_while, task)
