@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 
 import casadi as ca
 import numpy as np
-from numpy.typing import NDArray
 from pyomo.core import value
 
 from .errors import ModelError
@@ -39,6 +38,7 @@ class Dae:
     g: ca.SX
     initial: ca.SX  # x at time zero, in terms of p
     z_guess: Array
+    p_guess: Array  # the values in the Pyomo model, at which pivots are chosen
     butcher: Array  # stage values = x0 + h * butcher @ stage derivatives
     keys: list[Key]  # every variable of one time point, the states first
     values: ca.SX  # those variables, in terms of x, z, u and p
@@ -47,15 +47,6 @@ class Dae:
     def rows(self, name: str) -> list[int]:
         """Where the members of one Pyomo variable stand in `keys`."""
         return [row for row, key in enumerate(self.keys) if key.name == name]
-
-    def subsystems(self) -> list[NDArray[np.int64]]:
-        """Sets of states that affect one another only through `z`."""
-        label = np.arange(self.x.numel())
-        rows, columns = ca.jacobian_sparsity(self.f, self.x).get_triplet()
-        while (label[rows] != label[columns]).any():
-            np.minimum.at(label, rows, label[columns])
-            np.minimum.at(label, columns, label[rows])
-        return [np.flatnonzero(label == name) for name in np.unique(label)]
 
 
 def compile_dae(model: Any, time_sets: Sequence[Any], held_input: Any, parameters: Sequence[Any]) -> Dae:
@@ -103,6 +94,7 @@ def compile_dae(model: Any, time_sets: Sequence[Any], held_input: Any, parameter
         g=g,
         initial=start,
         z_guess=np.array([unknowns[row].value or 0.0 for row in implicit]),
+        p_guess=np.array([1.0 if given.value is None else given.value for given in parameters], dtype=float),
         butcher=np.linalg.inv(derivative),
         keys=keys,
         values=ca.vertcat(x, solved),

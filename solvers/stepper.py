@@ -1,21 +1,18 @@
 """The stepper: a compiled model's collocation equations, solved forward in time, with exact sensitivities."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
 
 import casadi as ca
 import numpy as np
 
-from .coupled import CoupledIntegrator
 from .dae import Dae, Key
-from .decoupled import DecoupledIntegrator, Task
 from .kernel import Array, Kernel, select
+from .lock import SYMBOLIC_LOCK
+from .native.integrator import SLACK, Integrator
 
 _WALLS = 6
-_SLACK = 1e-8  # a variable that rests on its bound may stray this far by rounding
 _CLOSE = 0.5  # relative change of a parameter, up to which a first-order guess is the better one
-_CHUNK = 1024  # elements between checks of the bounds; it also caps the memory of a long run
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,44 +50,37 @@ class Trajectory:
     selected: Array
 
     def guess_at(self, parameters: Array) -> Array:
-        """The stages at other parameters: to first order where these are close, and otherwise as they are."""
+        """The stages at other parameters: to first order where these are close and sensitivities were kept,
+        and otherwise as they are.
+        """
         before, change = self.parameters[self.selected], (parameters - self.parameters)[self.selected]
-        if (np.abs(change) > _CLOSE * np.abs(before)).any():
+        if len(self.state_sensitivities) != len(self.stages) or (np.abs(change) > _CLOSE * np.abs(before)).any():
             return self.stages
         return self.stages + (self.state_sensitivities @ change)[:, None]
 
 
 class Stepper:
-    """Runs `dae`. `outputs` are rows of `dae.keys`; the first `measured` of them get sensitivities."""
+    """Runs `dae`. `outputs` are rows of `dae.keys`; the first `measured` of them get sensitivities.
+
+    One stepper serves any number of threads at once, and their runs go side by side.
+    """
 
     def __init__(self, dae: Dae, outputs: Sequence[int], measured: int = 1) -> None:
-        self.dae, self.measured = dae, measured
-        self._gradient = lru_cache(maxsize=16)(self._build_gradient)
-        self.outputs = select(dae.values, outputs)
-        self._integrator = CoupledIntegrator(dae) if dae.z.numel() else DecoupledIntegrator(dae)
-        self._arguments = [ca.vertcat(dae.x, dae.z), dae.u, dae.p]
+        self.dae, self.measured, self._outputs = dae, min(measured, len(outputs)), len(outputs)
         self._bounded = np.flatnonzero(np.isfinite(dae.bounds).any(axis=0))
-        self._observe = Kernel(self._arguments, [self.outputs, select(dae.values, self._bounded)], shared=True)
-        start = ca.vertcat(dae.initial, dae.z_guess)
-        self._initial = Kernel([dae.p], [start, ca.jacobian(start, dae.p)])
+        observed = [*outputs, *(row for row in self._bounded.tolist() if row not in outputs)]
+        self._bounded_columns = [observed.index(row) for row in self._bounded.tolist()]
+        self._kernels: dict[str, Kernel] = {}
+        with SYMBOLIC_LOCK:
+            self._integrator = Integrator(dae, observed, self.measured)
+            start = ca.vertcat(dae.initial, dae.z_guess)
+            self._initial = Kernel([dae.p], [start, ca.jacobian(start, dae.p)])
+            self._parameter_count = dae.p.numel()
 
-    @cached_property
+    @property
     def variables(self) -> Kernel:
         """Every variable of `dae.keys`, from (x, z), u and p."""
-        return Kernel(self._arguments, [self.dae.values])
-
-    def _build_gradient(self, selected: tuple[int, ...]) -> Kernel:
-        by = ca.vertcat(self._arguments[0], select(self.dae.p, selected))
-        return Kernel(self._arguments, [ca.jacobian(self.outputs[: self.measured], by)], shared=True)
-
-    @cached_property
-    def _bounded_values(self) -> Kernel:
-        return Kernel(self._arguments, [select(self.dae.values, self._bounded)], shared=True)
-
-    @cached_property
-    def _bounded_slopes(self) -> Kernel:
-        by = ca.vertcat(self._arguments[0], self.dae.p)
-        return Kernel(self._arguments, [ca.jacobian(select(self.dae.values, self._bounded), by)], shared=True)
+        return self._kernel("variables", lambda: self.dae.values)
 
     def initial(self, parameters: Array) -> Start:
         state, slopes = self._initial(parameters[None])
@@ -105,76 +95,84 @@ class Stepper:
         *,
         start: Start | None = None,
         keep_states: bool = False,
+        keep_sensitivities: bool = True,
         guess: Array | None = None,
     ) -> Trajectory:
-        """Hold each input for its step, which may be zero. `guess`, a nearby run's stages, saves iterations."""
+        """Solve one element after another.
+
+        Parameters
+        ----------
+        steps, inputs
+            Each element's length, which may be zero, and the input that is held through it.
+        parameters
+            A value for each of `dae.p`.
+        selected
+            The places of the parameters whose sensitivities are wanted.
+        start
+            The state to start from; by default the model's initial conditions.
+        keep_states
+            Keep the stages of every element, and not just of the last.
+        keep_sensitivities
+            Keep the sensitivities of kept states too: 8 bytes for each element, variable and selected parameter.
+        guess
+            The stages of a nearby run, which save iterations.
+        """
+        if len(parameters) != self._parameter_count:
+            raise ValueError(f"The model has {self._parameter_count} parameters; give a value for each.")
         start = start or self.initial(parameters)
-        chosen = np.array(selected, dtype=np.int64)
-        state, carried = start.at(parameters), start.sensitivities[:, chosen]
-        outputs, sensitivities, stages, state_sensitivities, stop = [], [], [], [], None
-        for first in range(0, len(steps), _CHUNK):
-            part = slice(first, first + _CHUNK)
-            nearby = guess[part] if guess is not None and len(guess) == len(steps) else None
-            with np.errstate(all="ignore"):  # values out of range are found and reported below
-                solved = self._integrator.advance(
-                    Task(steps[part], inputs[part], parameters, chosen, state, carried, nearby)
-                )
-            ends, held = solved.stages[:, -1], inputs[part][: len(solved.stages), None]
-            observed, bounded = self._observe(ends, held, parameters)
-            margins = self._margins(bounded)
-            valid = np.asarray((margins >= -_SLACK).all(axis=(1, 2)) & np.isfinite(observed).all(axis=1))
-            count = len(valid) if valid.all() else int(valid.argmin())
-            outputs.append(observed[:count])
-            sensitivities.append(self._chain(ends[:count], held[:count], parameters, chosen, solved[1][:count]))
-            kept = slice(0 if keep_states else max(count - 1, 0), count)
-            stages.append(solved.stages[kept].copy())
-            state_sensitivities.append(solved.sensitivities[kept].copy())
-            if count < len(steps[part]):
-                if not len(margins):
-                    margins = self._margins(self._observe(state[None], np.zeros(1), parameters)[1])
-                stop = self._stop(first + count, margins[min(count, len(margins) - 1)])
-                break
-            state, carried = ends[-1], solved.sensitivities[-1]
-        last = slice(None if keep_states else -1, None)
+        chosen = np.arange(len(parameters))[list(selected)]
+        state, keep = start.at(parameters), (keep_states, keep_states and keep_sensitivities)
+        solved = self._integrator.run(
+            steps, inputs, parameters, tuple(chosen.tolist()), (state, start.sensitivities[:, chosen]), keep, guess
+        )
+        done, stop = len(solved.observations), None
+        if solved.refused is not None:
+            stop = self._stop(done, solved.refused[self._bounded_columns])
+        elif done == 0 < len(steps):
+            stop = self._stop(0, self._bounded_values(state[None], np.zeros(1), parameters)[0][0])
+        elif done < len(steps):
+            stop = self._stop(done, solved.observations[-1, self._bounded_columns])
+        outputs = solved.observations[:, : self._outputs]
         return Trajectory(
-            np.concatenate(outputs),
-            np.concatenate(sensitivities),
-            np.concatenate(stages)[last],
-            np.concatenate(state_sensitivities)[last],
-            stop,
-            parameters,
-            chosen,
+            outputs, solved.sensitivities, solved.stages, solved.state_sensitivities, stop, parameters, chosen
         )
 
     def nearest_bounds(
         self, run: Trajectory, inputs: Array, parameters: Array, selected: Sequence[int]
     ) -> tuple[Array, Array]:
         """How close a run that kept its states comes to its nearest bounds, and the sensitivities of that."""
-        ends, held = run.stages[:, -1], inputs[:, None]
+        ends, held, dae = run.stages[:, -1], inputs[:, None], self.dae
         (bounded,) = self._bounded_values(ends, held, parameters)
         margins = self._margins(bounded).reshape(len(ends), -1)
         nearest = np.argsort(margins.min(axis=0))[: min(_WALLS, np.isfinite(margins[0]).sum())]
         when, (side, row) = margins.argmin(axis=0)[nearest], np.divmod(nearest, len(self._bounded))
-        (slopes,) = self._bounded_slopes(ends[when], held[when], parameters)
-        slopes = slopes.reshape(len(when), len(self._bounded), -1)[np.arange(len(when)), row]
-        by_state, by_parameter = np.split(slopes, [ends.shape[1]], axis=1)
+        (slopes,) = self._kernel(
+            "slopes", lambda: ca.jacobian(select(dae.values, self._bounded), ca.vertcat(dae.x, dae.z, dae.p))
+        )(ends[when], held[when], parameters)
+        slopes = slopes.reshape(len(when), len(self._bounded), ends.shape[1] + len(parameters))
+        by_state, by_parameter = np.split(slopes[np.arange(len(when)), row], [ends.shape[1]], axis=1)
         total = by_parameter[:, list(selected)] + np.einsum("ks,ksp->kp", by_state, run.state_sensitivities[when])
         return margins[when, nearest], (1 - 2 * side)[:, None] * total
 
+    @property
+    def _bounded_values(self) -> Kernel:
+        return self._kernel("bounded", lambda: select(self.dae.values, self._bounded))
+
+    def _kernel(self, name: str, expression: Callable[[], ca.SX]) -> Kernel:
+        with SYMBOLIC_LOCK:
+            if name not in self._kernels:
+                arguments = [ca.vertcat(self.dae.x, self.dae.z), self.dae.u, self.dae.p]
+                self._kernels[name] = Kernel(arguments, [expression()])
+            return self._kernels[name]
+
     def _margins(self, bounded: Array) -> Array:
         lower, upper = self.dae.bounds[:, self._bounded]
-        return np.stack([bounded - lower, upper - bounded], axis=1)
+        with np.errstate(invalid="ignore"):
+            return np.stack([bounded - lower, upper - bounded], axis=-2)
 
-    def _chain(self, ends: Array, held: Array, parameters: Array, chosen: Array, of_states: Array) -> Array:
-        if not len(chosen):
-            return np.empty((len(ends), self.measured, 0))
-        (slopes,) = self._gradient(tuple(chosen.tolist()))(ends, held, parameters)
-        size = ends.shape[1]
-        slopes = slopes.reshape(len(ends), self.measured, size + len(chosen))
-        return slopes[..., size:] + slopes[..., :size] @ of_states
-
-    def _stop(self, element: int, margins: Array) -> Stop:
-        margins = np.where(np.abs(margins) <= _SLACK, np.nan, margins)  # resting on a bound is no fault
+    def _stop(self, element: int, bounded: Array) -> Stop:
+        margins = self._margins(bounded)
+        margins[np.abs(margins) < SLACK] *= np.nan if element else 1  # to rest on a bound is no fault
         if not np.isfinite(margins).any():
             return Stop(element, None, False, np.inf)
         side, row = np.unravel_index(np.nanargmin(margins), margins.shape)

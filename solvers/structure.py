@@ -73,7 +73,7 @@ def structure(model: Any, time_sets: Sequence[Any], given: Sequence[Any], flats:
     roles: dict[int, tuple[float, int]] = {}  # of each free variable: its time, and which history it belongs to
     free = {id(variable) for variable in (*states, *unknowns)}
     for by_time in (by_time for found in histories.values() for by_time in (found or {}).values()):
-        last = by_time.get(time.last())
+        last: Any = by_time.get(time.last())
         if id(last) in free:
             for when, variable in by_time.items():
                 if when != time.first() and (variable.fixed or variable.bounds != last.bounds):

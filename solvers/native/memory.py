@@ -1,0 +1,97 @@
+"""All that the machine code reads and writes, and how it finds it: through one table of addresses and sizes."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .llvm import INDEX, INTEGER, POINTER, REAL, Array, Routine, vector
+
+Reals = NDArray[np.float64]
+Stages = NDArray[np.floating]  # each entry is a vector, with a lane for each stage of the element
+Bundles = NDArray[np.inexact]  # each entry is a vector, with a lane for each of BUNDLE parameters
+Indices = NDArray[np.int32]
+BUNDLE = 8  # with three stages, these fill the registers of AVX2
+
+
+class Memory(NamedTuple):
+    # The model. Variables are the states and then the algebraic ones; each is paired with one equation.
+    size: int
+    states: int
+    batches: Indices  # see `tape`
+    operands: Indices
+    programs: Indices
+    equations: Indices  # each equation's place in `work`
+    floors: Reals  # the size below which a variable's error counts absolutely
+    observed: int
+    observations: Indices  # places in `work` of the outputs, then of what else has bounds
+    lowest: Reals
+    highest: Reals
+    # The LU factors by rows, each from `starts` through `diagonals` to `ends`.
+    order: Indices
+    starts: Indices
+    diagonals: Indices
+    ends: Indices
+    columns: Indices
+    slopes: Indices  # each entry's place in `work`
+    # Derivatives by parameters: of the equations for each bundle, and of the measured outputs.
+    bundles: int
+    forcing_starts: Indices
+    forcings: Indices  # variable, lane, place in `work`
+    measured: int
+    gradient_starts: Indices
+    gradients: Indices  # row of `carried`, place in `work`
+    # The run.
+    steps: Reals
+    inputs: Reals
+    trends: Reals  # how much of the last element's change to expect again
+    guessed: int
+    guess: Reals  # element, stage, variable
+    kept: int  # 1 to keep the stages of every element, 0 for the last only
+    kept_sensitivities: int
+    outputs: Reals  # element, observation
+    sensitivities: Bundles  # element, measured output, bundle
+    stages: Reals  # element, stage, variable
+    state_sensitivities: Bundles  # element, variable, bundle
+    # What is handed from element to element.
+    state: Reals
+    carried: Bundles  # bundle, variable and then selected parameter (an identity)
+    carried_rows: int
+    factored_step: Reals  # NaN where the factors are of no use
+    # Scratch.
+    work: Stages  # the variables, the input, and then the other nodes of the graph
+    blocks: Stages  # entry, column
+    places: NDArray[np.int64]
+    change: Stages
+    taken: Stages
+    last_change: Stages
+    sides: Bundles  # variable, stage
+
+    def table(self) -> NDArray[np.int64]:
+        return np.array([field if isinstance(field, int) else field.ctypes.data for field in self], dtype=np.int64)
+
+
+def lanes_for(stage_count: int) -> int:
+    return max(1 << (stage_count - 1).bit_length(), 2)
+
+
+def aligned(*shape: int) -> Reals:
+    """Zeros that begin on a cache line, so that no vector straddles two."""
+    spare = np.zeros(int(np.prod(shape)) + 8)
+    return spare[-spare.ctypes.data % 64 // 8 :][: len(spare) - 8].reshape(shape)
+
+
+class Fields:
+    """The fields of `Memory` within a routine whose first argument is the table."""
+
+    def __init__(self, code: Routine, stage_count: int) -> None:
+        self.table, self.stage = code.arguments[0], vector(lanes_for(stage_count))
+
+    def __getattr__(self, name: str) -> Any:
+        code, annotation = self.table.code, Memory.__annotations__[name]
+        kinds = {Reals: REAL, Stages: self.stage, Bundles: vector(BUNDLE), Indices: INDEX}
+        place = code.emit(POINTER, f"getelementptr i64, {self.table}, i64 {Memory._fields.index(name)}", at_entry=True)
+        kind = INTEGER if annotation is int else POINTER
+        field = code.emit(kind, f"load {kind}, {place}", at_entry=True)
+        setattr(self, name, field if annotation is int else Array(field, kinds.get(annotation, INTEGER)))
+        return getattr(self, name)
