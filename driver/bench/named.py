@@ -13,9 +13,16 @@ _ORDERS = (2, 3, 5)  # Radau points in each time element
 def named_problems(
     names: Sequence[str] = (), *, models: Sequence[str] = (), kinds: Sequence[str] = ()
 ) -> list[Problem]:
-    """The problems that match any of `names`, such as "spme-fit-*", and are among `models` and `kinds`.
+    """The benchmark's own problems, or some of them.
 
-    Without names: each model and kind on its shortest horizon, with two Radau points.
+    Parameters
+    ----------
+    names : sequence of str
+        Patterns such as "spme-fit-*". Without any: each model and kind on its shortest horizon, with two Radau points.
+    models : sequence of str
+        Only these models.
+    kinds : sequence of str
+        Only these of "simulate", "design" and "fit".
     """
     models = [checks.choice("model", model, MODELS) for model in models] or MODELS
     kinds = [checks.choice("problem", kind, KINDS) for kind in kinds] or KINDS

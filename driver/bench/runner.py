@@ -33,10 +33,24 @@ _NOTHING = Outcome("done", "", {"solution": np.empty(0)}, None)  # a simulation 
 
 @dataclass(frozen=True)
 class Benchmark:
+    """What `benchmark` returns.
+
+    Attributes
+    ----------
+    rows : tuple of Row
+        One for each solve, with the columns of results.csv.
+    option_sets : mapping
+        The solver options of each set, by its name.
+    time_limit : float
+        Of each solve, in s.
+    machines : tuple of mapping
+        Each different one that a solve ran on.
+    """
+
     rows: tuple[Row, ...]
     option_sets: Mapping[str, Mapping[str, Any]]
     time_limit: float
-    machines: tuple[Mapping[str, str], ...]  # each different one that a solve ran on
+    machines: tuple[Mapping[str, str], ...]
 
     def csv(self) -> str:
         stream = StringIO()
@@ -68,8 +82,24 @@ def benchmark(
 ) -> Benchmark:
     """Solve each problem from each start with each solver and option set, each time in a new process.
 
-    By default: `named_problems()`, both starts, the bundled IPOPT in full space and condensed, POUNCE if it is
-    installed, and the set "tuned". A set of that name adds to celldoe's options, any other to the solver's own.
+    Parameters
+    ----------
+    problems : sequence of Problem, optional
+        By default `named_problems()`.
+    solvers : sequence of str
+        Pyomo's names, or paths of IPOPT. By default the bundled IPOPT, in full space and condensed, and POUNCE if it
+        is installed.
+    starts : sequence of str
+        "cold" or "warm"; by default both.
+    option_sets : mapping, optional
+        Solver options by the name of their set. The default set, "tuned", adds to celldoe's options, and any other to
+        the solver's own.
+    time_limit : float
+        For each solve, in s.
+    executor : Executor, optional
+        Runs the solves side by side.
+    progress : callable
+        Is called with the name of a stage and the fraction of it that is done, or None.
     """
     time_limit = checks.number("time-limit", time_limit, 0, above=True)
     problems = [replace(p, cell=load_cell(p.cell)) for p in (named_problems() if problems is None else problems)]

@@ -19,20 +19,48 @@ EXPERIMENTS, VARIANCE, NO_GAIN, WAITING, RUNNING = "experiments", "variance", "n
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Round:
-    """One experiment, and the fit to all experiments up to it."""
+    """One experiment, and the fit to all experiments up to it.
+
+    Attributes
+    ----------
+    number : int
+        From 1.
+    protocol : Measurement
+        The design, with its predicted voltage.
+    measurement : Measurement
+        What the plant did.
+    fitted : Measurement or None
+        The fit's voltage for this experiment, if the model followed it to the end.
+    parameters : mapping of Estimate
+        By name.
+    prior : Prior
+        What the next design builds on.
+    rmse : float
+        Of the fit, in V.
+    design_engine, fit_engine : str
+        "pyomo" or "reduced".
+    design_solvers : tuple of SolverReport
+        One for each block.
+    fit_solver : SolverReport
+        How the fit ended.
+    notes : tuple of str
+        On the design and the measurement.
+    fit_notes : tuple of str
+        On the fit.
+    """
 
     number: int
-    protocol: Measurement  # with the predicted voltage
+    protocol: Measurement
     measurement: Measurement
-    fitted: Measurement | None  # the fit's voltage for this experiment
+    fitted: Measurement | None
     parameters: Mapping[str, Estimate]
-    prior: Prior  # what the next design builds on
-    rmse: float  # V
+    prior: Prior
+    rmse: float
     design_engine: str
-    design_solvers: tuple[SolverReport, ...]  # one for each block
+    design_solvers: tuple[SolverReport, ...]
     fit_engine: str
     fit_solver: SolverReport
-    notes: tuple[str, ...]  # on the design and the measurement
+    notes: tuple[str, ...]
     fit_notes: tuple[str, ...]
 
     @property
@@ -63,7 +91,21 @@ def read_round(folder: Folder, number: int) -> Round:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Campaign:
-    """`stop` is "experiments", "variance", "no gain", or "waiting" for a measurement. Scales are relative to `cell`."""
+    """What `run` returns.
+
+    Attributes
+    ----------
+    experiments : tuple of Round
+        Those that have been fitted.
+    stop : str
+        "experiments", "variance", "no gain", or "waiting" for a measurement.
+    cell : Cell
+        The one that the scales multiply.
+    options : CampaignOptions
+        With every default spelled out.
+    folder : Path or None
+        Where it is kept.
+    """
 
     experiments: tuple[Round, ...]
     stop: str

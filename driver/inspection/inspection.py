@@ -36,9 +36,31 @@ class Sizes:
 
 @dataclass(frozen=True, eq=False)
 class Inspection:
+    """What `inspect_problem` returns.
+
+    Attributes
+    ----------
+    problem : Problem
+        What was built.
+    start : str
+        "warm" or "cold".
+    model : pyomo.environ.ConcreteModel
+        At its starting point.
+    sizes : Sizes
+        The numbers of variables, constraints and nonzeros that a solver sees.
+    objective : float or None
+        At the starting point. A simulation has none.
+    structure : Structure
+        The degrees of freedom, and the findings of IDAES's diagnostics.
+    equations : tuple of Equation
+        One row of each named constraint.
+    jacobian : Jacobian
+        Of the constraints, with its condition and its worst-scaled rows.
+    """
+
     problem: Problem
     start: str
-    model: Any  # the Pyomo model, at its starting point
+    model: Any
     sizes: Sizes
     objective: float | None
     structure: Structure
@@ -109,7 +131,17 @@ def check_nl(path: PathLike) -> list[Path]:
 
 
 def inspect_problem(problem: Problem, start: str = "warm", *, progress: Progress = silent) -> Inspection:
-    """Build `problem` at a `warm` or `cold` start, and examine it there."""
+    """Build a Pyomo problem, and examine it at its starting point.
+
+    Parameters
+    ----------
+    problem : Problem
+        The kind, the model and the horizon.
+    start : str
+        "warm" is the reduced engine's solution, and "cold" a plain guess.
+    progress : callable
+        Is called with the name of a stage and the fraction of it that is done, or None.
+    """
     progress("Building", None)
     m = problem.build(start)
     with without_garbage_collection():

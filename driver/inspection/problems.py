@@ -37,7 +37,25 @@ def horizons(kind: str, model: str) -> tuple[float, ...]:
 
 @dataclass(frozen=True)
 class Problem:
-    """One of the three kinds of problem, over `duration` seconds in steps of 5 s. docs/inspect.md defines them."""
+    """A simulation, a design or a fit, as a solver receives it. docs/inspect.md defines the three.
+
+    Parameters
+    ----------
+    kind : str
+        "simulate", "design" or "fit".
+    model : str or Model
+        A built-in model's name, "FILE.py:NAME", or a model of your own.
+    duration : float, optional
+        In s, a multiple of 5; by default a short one.
+    cell : Cell, str or path
+        A cell, its file or a built-in name.
+    scales : mapping, optional
+        Factors on the cell's parameters.
+    soc : float, optional
+        The initial state of charge; by default the cell's.
+    mesh : Mesh, optional
+        By default the model's.
+    """
 
     kind: str = "simulate"
     model: str = "spme"

@@ -31,7 +31,14 @@ def batch_files(folders: Iterable[str]) -> list[str]:
 def save(result: "Design | Fit | Batch", folder: PathLike, *, executor: Executor | None = None) -> list[Path]:
     """Write the files that the command would, all or none, and return their paths.
 
-    An `executor` draws the reports of a batch side by side.
+    Parameters
+    ----------
+    result : Design, Fit or Batch
+        What to write.
+    folder : path
+        It is made if need be. Other files in it are left alone.
+    executor : Executor, optional
+        Draws the reports of a batch side by side.
     """
     from ...estimation import Fit
     from ..results.batch import Batch
@@ -48,7 +55,13 @@ def save(result: "Design | Fit | Batch", folder: PathLike, *, executor: Executor
 
 
 def plot(result: "Design | Fit | Batch | Measurement") -> "Figure":
-    """The main figure of a result's report, or a measurement's current and voltage. Keep it with `savefig`."""
+    """The main figure of a result's report. Keep it with `savefig`.
+
+    Parameters
+    ----------
+    result : Design, Fit, Batch or Measurement
+        Of a measurement, the current and the voltage are drawn.
+    """
     from ...doe import Design
     from ...estimation import Fit
     from ..results.batch import Batch

@@ -56,8 +56,19 @@ def parameters_from_json(stored: Mapping[str, Any]) -> dict[str, Estimate]:
 def load_prior(source: PathLike, cell: Cell | PathLike | None = None) -> tuple[Cell, Prior]:
     """What a saved fit or run has learned, for `design(cell, prior=prior)`.
 
-    The cell is the one that the prior's scales multiply, starting where the fitted cell does. If `cell` is given, it
-    must be that one or the fitted one, and changes nothing: the scales are never applied twice.
+    Parameters
+    ----------
+    source : path
+        A result.json, or its folder.
+    cell : Cell or path, optional
+        Only checked: it must be the cell that the fit started from, or the fitted one. Scales are never applied twice.
+
+    Returns
+    -------
+    cell : Cell
+        The one that the prior's scales multiply, starting where the fitted cell does.
+    prior : Prior
+        The estimates, and the information about them.
     """
     path, document = result_path(source), read_result(source)
     if document.get("kind") == "batch":

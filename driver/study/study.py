@@ -34,12 +34,28 @@ _EXPERIMENTS, _DURATION = 10, 1000.0  # the paper's; together they are the lengt
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Study:
-    """`tables` are by the paper's numbers, and `cases` by plant and method."""
+    """What `reproduce` returns.
+
+    Attributes
+    ----------
+    tables : mapping
+        By the paper's numbers, each with celldoe's values beside the published ones.
+    cases : mapping
+        The measurements and estimates, by plant and method.
+    validation : Protocol
+        The multi-sine on which the estimates are scored.
+    unfitted_error : float
+        In V RMS on `validation`, of the paper's SPMe at the true parameters.
+    experiments, duration, seed
+        As they were given.
+    notes : tuple of str
+        Where the study differs from the paper's, or went wrong.
+    """
 
     tables: Mapping[int, Table]
     cases: Mapping[tuple[str, str], Case]
     validation: Protocol
-    unfitted_error: float  # V RMS on `validation`, of the paper's SPMe at the true parameters
+    unfitted_error: float
     experiments: int
     duration: float
     seed: int
@@ -63,9 +79,24 @@ def reproduce(
     executor: Executor | None = None,
     progress: Progress = silent,
 ) -> Study:
-    """Sections 4.4, 5 and 6 of Pozzi et al. With `out`, the tables, figures and report are written there.
+    """Run sections 4.4, 5 and 6 of Pozzi et al. again.
 
-    Fewer `experiments` or a shorter `duration` (s) give a quick look. An `executor` runs the cases side by side.
+    Parameters
+    ----------
+    out : path, optional
+        The folder for the tables, the figures and the report.
+    engine : str
+        "pyomo", "reduced" or "auto".
+    experiments : int
+        Fewer than the paper's ten give a quick look.
+    duration : float
+        Of each experiment, in s; at most the paper's 1000.
+    seed : int
+        Of the searches and the noise.
+    executor : Executor, optional
+        Runs the cases side by side.
+    progress : callable
+        Is called with the name of a stage and the fraction of it that is done, or None.
     """
     checks.count("experiments", experiments, 1, _EXPERIMENTS)
     checks.number("duration", duration, 50, _DURATION)

@@ -27,10 +27,17 @@ class WorkerLostError(SolveError):
 
 @contextmanager
 def open_executor(jobs: int | None = None, scheduler: str | None = None) -> Iterator[Executor | None]:
-    """`jobs` local processes (by default one for each core), or the Dask cluster at the address `scheduler`.
+    """Workers for the `executor` argument of other functions, as a context manager.
 
-    One job gives None: the caller then works alone. Processes start with the first task, and a task whose worker is
-    killed is run again. They import the main script, which needs the usual `if __name__ == "__main__":`.
+    Processes start with the first task, and a task whose worker is killed is run again. They import the main script,
+    which needs the usual `if __name__ == "__main__":`.
+
+    Parameters
+    ----------
+    jobs : int, optional
+        Local processes; by default one for each core. One job gives None: the caller then works alone.
+    scheduler : str, optional
+        The address of a Dask cluster to use instead.
     """
     if jobs is not None and not 1 <= jobs <= _MOST_JOBS:
         raise InputError(f"--jobs is {jobs}; give a whole number from 1 to {_MOST_JOBS}.")
