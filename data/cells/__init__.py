@@ -1,6 +1,6 @@
 """The cell, its functions, the built-in cells, and the files that hold a cell."""
 
-from .bpx import write_bpx
+from .bpx import bpx_notes, pybamm_options, write_bpx
 from .builtin import BUILTIN_CELLS, PAPER_GUESS
 from .cell import EFFECTS, Cell
 from .electrode import FARADAY, GAS_CONSTANT, Electrode, Material, Separator
@@ -24,10 +24,12 @@ __all__ = [
     "Material",
     "Separator",
     "Thermal",
+    "bpx_notes",
     "cell_from_toml",
     "cell_notes",
     "cell_to_document",
     "load_cell",
+    "pybamm_options",
     "write_bpx",
     "write_cell",
 ]

@@ -1,6 +1,5 @@
 """A lithium-ion cell: geometry, materials and limits, in SI units."""
 
-import json
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Annotated, Any
@@ -8,9 +7,11 @@ from typing import Annotated, Any
 import numpy as np
 
 from ..errors import InputError
-from .checks import FieldError, Range, check_fields
+from .balance import common_window
+from .checks import FieldError, Range, check_fields, limits_of
 from .electrode import Electrode, Separator
 from .electrolyte import Electrolyte
+from .remainder import Remainder
 from .thermal import Body, Thermal
 
 EFFECTS = ("heat", "hysteresis")
@@ -29,7 +30,7 @@ class Cell:
     holds those of "heat" and "hysteresis" that a simulation switches on. `model` names the model that the cell was
     fitted with or is restricted to. Without `has_electrolyte`, the electrolyte, the separator and the electrodes'
     pores hold placeholders. `custom` has the numbers of a user's own model, and `bpx` the entries of a BPX file that
-    no other field holds, as JSON.
+    no other field holds, as JSON; they do not count when cells are compared.
     """
 
     name: str
@@ -49,7 +50,7 @@ class Cell:
     model: str = ""
     has_electrolyte: bool = True
     custom: tuple[tuple[str, float], ...] = ()
-    bpx: str = field(default="", repr=False)
+    bpx: str = field(default="", repr=False, compare=False)
 
     def __post_init__(self) -> None:
         check_fields(self)
@@ -57,6 +58,7 @@ class Cell:
         object.__setattr__(self, "name", self.name.encode(errors="replace").decode())
         object.__setattr__(self, "effects", _effects(self.effects))
         object.__setattr__(self, "custom", _custom(self.custom))
+        Remainder.parse(self.bpx)
         if self.voltage_min >= self.voltage_max:
             raise FieldError("voltage_min", f"is not below the upper limit of {self.voltage_max:g} V; swap them")
         for side, sign, change in (("negative", 1, "gains"), ("positive", -1, "loses")):
@@ -85,10 +87,14 @@ class Cell:
         return self.area * negative.areal_charge * (negative.fill(1) - negative.fill(0))
 
     @property
+    def stack_volume(self) -> float:
+        """The volume of the electrodes and the separator, in m3."""
+        return self.area * (self.negative.thickness + self.separator.thickness + self.positive.thickness)
+
+    @property
     def body(self) -> Body:
         """The cell's size and bulk, as far as a BPX file gave them, and otherwise typical for its electrodes."""
-        stack = self.area * (self.negative.thickness + self.separator.thickness + self.positive.thickness)
-        return Body.of(stack, json.loads(self.bpx or "{}").get("Parameterisation", {}).get("Cell", {}))
+        return Body.of(self.stack_volume, Remainder.parse(self.bpx).body)
 
     @property
     def thermal_or_typical(self) -> Thermal:
@@ -153,6 +159,34 @@ class Cell:
         )
         liquid = self.electrolyte.moved(self.temperature, kelvin)
         return replace(self, temperature=kelvin, negative=negative, positive=positive, electrolyte=liquid)
+
+    def resized(self, capacity: float) -> "Cell":
+        """The same electrodes in a cell of the nominal `capacity`, in A h: it has the same voltage at the same C-rate.
+
+        The outer shape is kept, so cooling grows more slowly than heat capacity.
+        """
+        capacity = limits_of(self, "capacity").check("capacity", capacity)
+        if (factor := capacity / self.capacity) == 1:
+            return self
+        return replace(
+            self,
+            name=f"{self.name} at {capacity:g} A h",
+            capacity=capacity,
+            area=self.area * factor,
+            series_resistance=self.series_resistance / factor,
+            thermal=Thermal(self.thermal.heat_capacity * factor, self.thermal.cooling * factor ** (2 / 3)),
+            bpx=self.bpx and Remainder.parse(self.bpx).resized(factor).text,
+        )
+
+    def balanced(self) -> "Cell":
+        """This cell in the same initial state, with limits between which both electrodes pass the same charge.
+
+        A scaled active fraction unbalances them, so that the lithium changes with the state of charge. The new limits
+        hold the lithium of the initial state, include that state, and rest at the old voltages where they can.
+        """
+        if not (window := common_window(self.negative, self.positive, self.initial_soc)):
+            return self
+        return replace(self, negative=window[0], positive=window[1], initial_soc=window[2])
 
     def scaled(self, scales: Mapping[str, float]) -> "Cell":
         """This cell with each named parameter (see `PARAMETERS`) multiplied by its scale."""

@@ -77,11 +77,11 @@ def check_fields(instance: Any) -> None:
         if get_origin(kind) is tuple:
             continue  # left to the owner
         if kind == float | Function:
-            value = _as_function(field.name, value)
+            value = as_function(field.name, value)
             if value.constant is not None:
                 value = limits_of(instance, field.name).check(field.name, value.constant)
         elif kind is Function:
-            value = _as_function(field.name, value)
+            value = as_function(field.name, value)
         elif kind is float:
             value = limits_of(instance, field.name).check(field.name, value)
         elif not isinstance(value, kind):
@@ -90,15 +90,19 @@ def check_fields(instance: Any) -> None:
         object.__setattr__(instance, field.name, value)
 
 
-def _unquoted(source: Any) -> Any:
+def unquoted_throughout(source: Any) -> Any:
+    """Nested lists and dictionaries with every number in quotes made a number."""
     if isinstance(source, Mapping):
-        return {key: entry if key in ("formula", "times") else _unquoted(entry) for key, entry in source.items()}
-    return [_unquoted(entry) for entry in source] if isinstance(source, list) else unquoted(source)
+        return {
+            key: entry if key in ("formula", "times", "description") else unquoted_throughout(entry)
+            for key, entry in source.items()
+        }
+    return [unquoted_throughout(entry) for entry in source] if isinstance(source, list) else unquoted(source)
 
 
-def _as_function(field: str, source: Any) -> Function:
+def as_function(field: str, source: Any) -> Function:
     try:
-        return source if isinstance(source, Function) else Function(_unquoted(source))
+        return source if isinstance(source, Function) else Function(unquoted_throughout(source))
     except InputError as error:
         reason = str(error).rstrip(".")
         raise FieldError(field, f"cannot be used: {reason[0].lower()}{reason[1:]}") from None

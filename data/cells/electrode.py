@@ -65,6 +65,7 @@ class _Particles:
     hysteresis_half_width: Annotated[Function, Range("V", -10, 10)] = _ZERO
     hysteresis_rate: Annotated[float, Range("", 0, 1e6)] = 20.0
     initial_hysteresis: Annotated[float, Range("", -1, 1, "give -1 after lithiation and 1 after delithiation")] = 0.0
+    exchange_current_shape: Annotated[Function, Range("", 0, 1e6)] = _ZERO
 
     def stoichiometry(self, soc: Any) -> Any:
         """The point `soc` of the way from the empty to the full limit: a number, an array or a Pyomo expression.
@@ -91,6 +92,9 @@ class Material(_Particles):
 
     The potential is `ocp + h hysteresis_half_width`, where h goes to 1 on delithiation and to -1 on lithiation by
     `dh/dt = hysteresis_rate r (1 - sign(r) h) / 2`, and r is the rate at which the mean stoichiometry falls.
+
+    An `exchange_current_shape` other than 0 takes the place of `sqrt(x (1 - x) c_e / c_e0)` in the exchange current
+    density, which then is `F rate_constant max_concentration sqrt(c_e0) shape(x)`, with c_e0 the value at rest.
     """
 
     name: str
@@ -99,7 +103,7 @@ class Material(_Particles):
         check_fields(self)
         # Potentials with a logarithm are infinite at exactly 0 and 1.
         window = np.clip(self.stoichiometry(np.linspace(0, 1, 401)), 1e-6, 1 - 1e-6)
-        for name in ("diffusivity", "ocp", "entropic_coefficient", "hysteresis_half_width"):
+        for name in ("diffusivity", "ocp", "entropic_coefficient", "hysteresis_half_width", "exchange_current_shape"):
             for table in getattr(self, name).tables:
                 low, high = min(table.x), max(table.x)
                 span = f"is a table from x = {low:g} to {high:g}"
@@ -153,6 +157,11 @@ class Electrode(_Particles, Layer):
         """This electrode with other `materials`, of which the first becomes its own."""
         own, *blend = materials
         return replace(self, blend=tuple(blend), **{name: getattr(own, name) for name in MATERIAL_FIELDS})
+
+    def with_window(self, empty: float, full: float) -> "Electrode":
+        """This electrode with the states of charge 0 and 1 at other values of `fill`."""
+        ends = zip(self.materials, self.stoichiometries(empty), self.stoichiometries(full), strict=True)
+        return self.with_materials([replace(m, stoichiometry_empty=a, stoichiometry_full=b) for m, a, b in ends])
 
     @property
     def shares(self) -> tuple[float, ...]:

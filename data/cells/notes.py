@@ -10,6 +10,7 @@ from .cell import Cell
 from .checks import limits_of
 from .electrode import FARADAY
 from .functions import Function
+from .remainder import Remainder
 
 
 class Usual(NamedTuple):
@@ -56,7 +57,7 @@ def cell_notes(cell: Cell) -> tuple[str, ...]:
         warm = cell.at_temperature(298.15) if abs(cell.temperature - 298.15) > 15 else cell
     except ValueError:
         warm = cell
-    return (*_material_notes(warm), *_size_notes(cell))
+    return (*_material_notes(warm), *_size_notes(cell), *Remainder.parse(cell.bpx).notes)
 
 
 def _material_notes(cell: Cell) -> Iterator[str]:

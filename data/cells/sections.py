@@ -10,26 +10,32 @@ from .checks import FieldError, Range
 Part = TypeVar("Part")
 
 
+def plain_key(key: str) -> str:
+    return " ".join(key.lower().split())
+
+
 @dataclass(frozen=True)
 class Section:
-    """One table of a document. A JSON null counts as absent."""
+    """One table of a document. A JSON null counts as absent, and letter case and spacing of keys do not matter."""
 
     entries: Mapping[str, Any]
     name: str = ""
 
     def __contains__(self, key: str) -> bool:
-        return self.entries.get(key) is not None
+        return self.get(key) is not None
 
     def label(self, key: str) -> str:
         return f"{key[:80]!r} in {self.name!r}" if self.name else repr(key[:80])
 
     def get(self, key: str) -> Any:
-        return self.entries.get(key)
+        if key in self.entries:
+            return self.entries[key]
+        return next((value for own, value in self.entries.items() if plain_key(own) == plain_key(key)), None)
 
     def require(self, key: str) -> Any:
         if key not in self:
             raise FieldError(self.label(key), "is missing; add it")
-        return self.entries[key]
+        return self.get(key)
 
     def number(self, key: str, limits: Range, default: float | None = None) -> float:
         if default is not None and key not in self:
@@ -44,8 +50,12 @@ class Section:
 
     def allow_only(self, *known: str) -> None:
         """Refuse other keys: a misspelt optional one would silently take its default."""
+        allowed, seen = set(map(plain_key, known)), set()
         for key in self.entries:
-            if key not in known:
+            if plain_key(key) in seen:
+                raise FieldError(self.label(key), "is given twice, in different spellings; remove one")
+            seen.add(plain_key(key))
+            if plain_key(key) not in allowed:
                 close = difflib.get_close_matches(key[:100].lower(), [name.lower() for name in known], n=1)
                 meant = [name for name in known if name.lower() in close]
                 remedy = f"remove it, or write {meant[0]!r} if that is meant" if meant else "remove it"

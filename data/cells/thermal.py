@@ -1,8 +1,9 @@
 """A cell as one body that stores heat and loses it to its surroundings."""
 
+from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Annotated, Any
+from typing import Annotated
 
 from .checks import Range, check_fields
 
@@ -13,13 +14,6 @@ _DENSITY = 2500.0  # kg/m3
 _SPECIFIC_HEAT = 1000.0  # J/(kg K)
 _SHAPE = 6.3  # surface over volume**(2/3), of a cylinder of 21 by 70 mm
 _FILM_COEFFICIENT = 20.0  # W/(m2 K), in the moving air of a climate chamber
-
-BPX_KEYS = {
-    "volume": "Volume [m3]",
-    "surface": "External surface area [m2]",
-    "density": "Density [kg.m-3]",
-    "specific_heat": "Specific heat capacity [J.K-1.kg-1]",
-}
 
 
 @dataclass(frozen=True)
@@ -43,9 +37,9 @@ class Body:
     specific_heat: float
 
     @classmethod
-    def of(cls, stack_volume: float, given: Mapping[str, Any]) -> "Body":
-        """From the entries `given` under their BPX names, and for the rest from the stack's volume."""
-        known = {name: given.get(key) or 0.0 for name, key in BPX_KEYS.items()}
+    def of(cls, stack_volume: float, given: Mapping[str, float]) -> "Body":
+        """From the values `given` by name, and for the rest from the stack's volume."""
+        known = defaultdict(float, given)
         volume = known["volume"] or _VOLUME_PER_STACK * stack_volume
         surface = known["surface"] or _SHAPE * volume ** (2 / 3)
         return cls(volume, surface, known["density"] or _DENSITY, known["specific_heat"] or _SPECIFIC_HEAT)

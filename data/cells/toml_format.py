@@ -33,6 +33,7 @@ _SINCE_2 = (
     "hysteresis_half_width",
     "hysteresis_rate",
     "initial_hysteresis",
+    "exchange_current_shape",
     "thermodynamic_factor",
     "effects",
     "model",
@@ -45,7 +46,7 @@ _SINCE_2 = (
 
 def cell_from_toml(document: Mapping[str, Any], default_name: str) -> Cell:
     """The cell that a parsed TOML document, or the result of `cell_to_document`, describes."""
-    root = Section({"name": default_name, **document})
+    root = Section(document if "name" in Section(document) else {**document, "name": default_name})
     _check_version(root)
     root.allow_only("format_version", *_keys(Cell))
     given: dict[str, Any] = {}

@@ -1,67 +1,38 @@
-"""Reading a cell from Battery Parameter eXchange (BPX) 0.x and 1.x.
+"""Reading a cell from BPX 0.x and 1.x.
 
 The `bpx` package is not used, because its validation runs a file's formulas as Python.
 """
 
-import math
+import hashlib
+import json
 import re
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
-from ..cell import TEMPERATURE, Cell
-from ..checks import FieldError, Range, limits_of
-from ..electrode import Electrode, Layer, Separator
+import numpy as np
+
+from ..cell import EFFECTS, TEMPERATURE, Cell
+from ..checks import FieldError, Range, limits_of, unquoted_throughout
+from ..electrode import Material, Separator
 from ..electrolyte import Electrolyte
+from ..functions import Function
+from ..remainder import Remainder
 from ..sections import Section
+from ..thermal import Body, Thermal
+from ..toml_format import cell_to_document
+from . import keys
+from .electrodes import ElectrodeReader, read_separator
+from .electrolytes import read_concentration, read_electrolyte
+from .user_defined import UserDefined
 
-# The fields that BPX and celldoe hold in the same form.
-CELL_KEYS = {
-    "capacity": "Nominal cell capacity [A.h]",
-    "voltage_min": "Lower voltage cut-off [V]",
-    "voltage_max": "Upper voltage cut-off [V]",
-}
-LAYER_KEYS = {"thickness": "Thickness [m]", "porosity": "Porosity"}
-ELECTRODE_KEYS = {
-    "particle_radius": "Particle radius [m]",
-    "max_concentration": "Maximum concentration [mol.m-3]",
-    "diffusivity": "Diffusivity [m2.s-1]",
-    "ocp": "OCP [V]",
-    "conductivity": "Conductivity [S.m-1]",
-    "diffusivity_activation_energy": "Diffusivity activation energy [J.mol-1]",
-    "rate_constant_activation_energy": "Reaction rate constant activation energy [J.mol-1]",
-    "entropic_coefficient": "Entropic change coefficient [V.K-1]",
-}
-ELECTROLYTE_KEYS = {
-    "transference_number": "Cation transference number",
-    "diffusivity": "Diffusivity [m2.s-1]",
-    "conductivity": "Conductivity [S.m-1]",
-    "diffusivity_activation_energy": "Diffusivity activation energy [J.mol-1]",
-    "conductivity_activation_energy": "Conductivity activation energy [J.mol-1]",
-}
-AREA = "Electrode area [m2]"
-PAIRS = "Number of electrode pairs connected in parallel to make a cell"
-EFFICIENCY = "Transport efficiency"
-SURFACE = "Surface area per unit volume [m-1]"
-RATE = "Reaction rate constant [mol.m-2.s-1]"
-MINIMUM, MAXIMUM = "Minimum stoichiometry", "Maximum stoichiometry"
-REFERENCE, AMBIENT, INITIAL = (f"{kind} temperature [K]" for kind in ("Reference", "Ambient", "Initial"))
-SOC = "Initial state-of-charge"
-CONCENTRATION = "Initial electrolyte concentration [mol.m-3]"
-RESISTANCE = "Contact resistance [Ohm]"  # not in the standard: PyBaMM's name, under "User-defined"
+_SIZE = Range("", 0, 1e6, "check the value and its unit")
+_SWITCH = Range("", 0, 1)
 
-_OLD_CONCENTRATION = "Initial concentration [mol.m-3]"
-_THERMAL = (
-    "External surface area [m2]",
-    "Volume [m3]",
-    "Density [kg.m-3]",
-    "Specific heat capacity [J.K-1.kg-1]",
-    "Thermal conductivity [W.m-1.K-1]",
-)
-_HYSTERESIS = ("OCP (lithiation) [V]", "OCP (delithiation) [V]", "OCP hysteresis decay constant")
-# User-defined entries by which other simulators change the isothermal voltage.
-_OVERRIDES = re.compile(
-    r"hysteresis|lithiation OCP|OCP \((de)?lithiation|thermodynamic factor|exchange-current|func_type", re.IGNORECASE
-)
+
+def fingerprint(cell: Cell) -> str:
+    """Changes with every value of the cell, apart from its name."""
+    return hashlib.sha256(json.dumps({**cell_to_document(cell), "name": "", "bpx": ""}).encode()).hexdigest()[:16]
 
 
 def cell_from_bpx(document: Mapping[str, Any], default_name: str) -> Cell:
@@ -69,118 +40,164 @@ def cell_from_bpx(document: Mapping[str, Any], default_name: str) -> Cell:
     root = Section(document)
     header, parameters = root.section("Header"), root.section("Parameterisation")
     root.allow_only("Header", "Parameterisation", "State", "Validation")
-    state = root.section("State", optional=True)
-    state.allow_only("Initial conditions", "Thermal environment", "Degradation")
-    _refuse_unusable(header, parameters, state)
-    parameters.allow_only(
-        "Cell", "Electrolyte", "Negative electrode", "Positive electrode", "Separator", "User-defined"
+    porous = _has_electrolyte(header, parameters)
+    parameters.allow_only("Cell", "Electrolyte", *map(keys.electrode, keys.SIDES), "Separator", "User-defined")
+    whole, extras = parameters.section("Cell"), UserDefined(parameters.section("User-defined", optional=True))
+    temperatures = (keys.REFERENCE, keys.AMBIENT, keys.INITIAL)
+    whole.allow_only(
+        *keys.CELL.values(), *keys.BODY.values(), *temperatures, keys.AREA, keys.PAIRS, keys.THERMAL_CONDUCTIVITY
     )
+    start, surroundings = _state(root.section("State", optional=True))
 
-    whole, extras = parameters.section("Cell"), parameters.section("User-defined", optional=True)
-    whole.allow_only(*CELL_KEYS.values(), AREA, PAIRS, REFERENCE, AMBIENT, INITIAL, *_THERMAL)
-    start, surroundings = (state.section(key, optional=True) for key in ("Initial conditions", "Thermal environment"))
-    hysteresis = (f"Initial hysteresis state: {side} electrode" for side in ("Negative", "Positive"))
-    start.allow_only(SOC, INITIAL, CONCENTRATION, *hysteresis)
-    surroundings.allow_only(AMBIENT, "Heat transfer coefficient [W.m-2.K-1]")
-    places = ((surroundings, AMBIENT), (whole, AMBIENT), (start, INITIAL), (whole, INITIAL), (whole, REFERENCE))
-    ambient = next((place.number(key, TEMPERATURE) for place, key in places if key in place), 298.15)
-
-    electrolyte = _electrolyte(parameters.section("Electrolyte"), start)
-    separator = parameters.section("Separator")
-    separator.allow_only(*LAYER_KEYS.values(), EFFICIENCY)
-    negative, positive = parameters.section("Negative electrode"), parameters.section("Positive electrode")
-    title = header.get("Title")
+    ambient, initial = _temperature(keys.AMBIENT, surroundings, whole), _temperature(keys.INITIAL, start, whole)
+    ambient = ambient or initial or _temperature(keys.REFERENCE, whole) or 298.15
+    reference = _temperature(keys.REFERENCE, whole) or ambient
+    if porous:
+        liquid, laws = read_electrolyte(parameters.section("Electrolyte"), start, extras, reference, ambient)
+        separator = read_separator(parameters.section("Separator"))
+    else:
+        (liquid, separator), laws = _placeholders(read_concentration(Section({}), start)), {}
+    reader = ElectrodeReader(start, extras, liquid.concentration, porous)
+    sides = {side: parameters.section(keys.electrode(side)) for side in keys.SIDES}
+    pairs, title, soc_limits = (
+        whole.number(keys.PAIRS, Range("", 1, 1e5)),
+        header.get("Title"),
+        limits_of(Cell, "initial_soc"),
+    )
     cell = whole.build(
         Cell,
-        CELL_KEYS,
+        keys.CELL,
         labels={
-            "area": whole.label(AREA),
-            "initial_soc": start.label(SOC),
-            "negative.stoichiometry_full": negative.label(MAXIMUM),
-            "positive.stoichiometry_full": positive.label(MINIMUM),
-            "positive.ocp": positive.label("OCP [V]"),
+            "area": whole.label(keys.AREA),
+            "initial_soc": start.label(keys.SOC),
+            "negative.stoichiometry_full": sides["negative"].label(keys.MAXIMUM),
+            "positive.stoichiometry_full": sides["positive"].label(keys.MINIMUM),
+            "positive.ocp": sides["positive"].label(keys.OCP),
         },
         name=title.strip() if isinstance(title, str) and title.strip() else default_name,
-        area=whole.number(AREA, limits_of(Cell, "area")) * whole.number(PAIRS, Range("", 1, 1e5)),
-        temperature=whole.number(REFERENCE, TEMPERATURE, ambient),
-        initial_soc=start.number(SOC, limits_of(Cell, "initial_soc"), 1.0),
-        series_resistance=extras.number(RESISTANCE, limits_of(Cell, "series_resistance"), 0.0),
-        negative=_electrode(negative, MINIMUM, MAXIMUM, electrolyte),
-        separator=separator.build(Separator, LAYER_KEYS, bruggeman=_bruggeman(separator)),
-        positive=_electrode(positive, MAXIMUM, MINIMUM, electrolyte),
-        electrolyte=electrolyte,
+        area=whole.number(keys.AREA, limits_of(Cell, "area")) * pairs,
+        temperature=reference,
+        initial_soc=start.number(keys.SOC, soc_limits, extras.number(keys.SOC, soc_limits, 1.0)),
+        series_resistance=extras.number(keys.RESISTANCE, limits_of(Cell, "series_resistance"), 0.0),
+        separator=separator,
+        electrolyte=liquid,
+        model="" if porous else "spm",
+        has_electrolyte=porous,
+        **{side: reader.read(section, side) for side, section in sides.items()},
     )
-    return cell.at_temperature(ambient)
+    body = {name: value for name, key in keys.BODY.items() if (value := whole.number(key, _SIZE, 0.0))}
+    film = surroundings.number(keys.FILM, _SIZE, extras.number(keys.TOTAL_FILM, _SIZE, 0.0))
+    end_voltages = _end_voltages(cell, extras)
+    cell = _with_own_entries(replace(cell, thermal=_thermal(cell, body, film)).at_temperature(ambient), extras)
+
+    user_defined = extras.unused() | unquoted_throughout(laws)
+    if keys.THERMAL_CONDUCTIVITY in whole:
+        user_defined[keys.THERMAL_CONDUCTIVITY] = whole.number(keys.THERMAL_CONDUCTIVITY, _SIZE)
+    if initial and abs(initial - ambient) > 0.5:
+        extras.notes.append(f"The cell starts at its ambient {ambient:g} K, not at the BPX file's {initial:g} K.")
+    kept = Remainder(
+        header=_header(header),
+        body=body,
+        pairs=int(pairs) if pairs.is_integer() else 1,
+        user_defined=user_defined,
+        validation=unquoted_throughout(root.section("Validation", optional=True).entries),
+        material_names=reader.names,
+        notes=extras.notes,
+        fingerprint="" if keys.OWN + keys.SOC in extras.section else fingerprint(cell),
+        as_read={"reference": reference, "initial": initial, "ends": end_voltages, "potentials": reader.potentials},
+    )
+    return replace(cell, bpx=kept.text)
 
 
-def _refuse_unusable(header: Section, parameters: Section, state: Section) -> None:
-    """Stop at valid BPX whose physics the models lack, rather than simulate some other cell."""
+def _has_electrolyte(header: Section, parameters: Section) -> bool:
     version = str(header.require("BPX")).strip()
     if not re.fullmatch(r"[01](\.\d+){0,2}", version):
         raise FieldError(header.label("BPX"), f"is {version!r:.20}, but only 0.x and 1.x are read; export one of those")
     model = str(header.require("Model")).strip()
-    if model.lower() not in ("dfn", "spme"):
-        reason = {
-            "spm": "which has no electrolyte or separator",
-            "partial": "which need not describe a whole cell",
-        }.get(model.lower(), "which BPX does not define")
-        raise FieldError(header.label("Model"), f"is {model!r:.20}, {reason}; use a full DFN or SPMe parameter set")
-    for side in ("Negative electrode", "Positive electrode"):
-        electrode = parameters.section(side)
-        if "Particle" in electrode:
-            complaint = "describes a blended electrode, but the models have one active material in each"
-            raise FieldError(electrode.label("Particle"), f"{complaint}; use a file with a single material")
-        for key in _HYSTERESIS:
-            if key in electrode:
-                complaint = "describes hysteresis, which the models lack"
-                raise FieldError(electrode.label(key), f"{complaint}; remove such entries to use 'OCP [V]' alone")
+    if model.lower() not in ("dfn", "spme", "spm"):
+        reason = "need not describe a whole cell" if model.lower() == "partial" else "BPX does not define"
+        raise FieldError(header.label("Model"), f"is {model!r:.20}, which {reason}; write DFN, SPMe or SPM")
+    if model.lower() == "spm" and "Electrolyte" in parameters:
+        raise FieldError(header.label("Model"), "is 'SPM', which has no electrolyte, yet the file gives one; write DFN")
+    return model.lower() != "spm"
+
+
+def _state(state: Section) -> tuple[Section, Section]:
+    """The initial conditions and the thermal environment."""
+    state.allow_only("Initial conditions", "Thermal environment", "Degradation")
     degradation = state.section("Degradation", optional=True)
-    for key, value in degradation.entries.items():
-        if value != 0:
+    for key, value in unquoted_throughout(degradation.entries).items():
+        if any(part not in (0, None) for part in (value.values() if isinstance(value, dict) else [value])):
             complaint = "describes degradation, which the models lack"
             raise FieldError(degradation.label(key), f"{complaint}; remove it, or give the aged cell's own parameters")
-    extras = parameters.section("User-defined", optional=True)
-    for key, value in extras.entries.items():
-        if _OVERRIDES.search(key) and not (key.lower() == "thermodynamic factor" and value == 1):
-            complaint = "adds physics that the models lack (hysteresis, or its own kinetic or electrolyte laws)"
-            raise FieldError(extras.label(key), f"{complaint}; remove it to use the standard fields alone")
+    start, surroundings = (state.section(key, optional=True) for key in ("Initial conditions", "Thermal environment"))
+    start.allow_only(keys.SOC, keys.INITIAL, keys.CONCENTRATION, *map(keys.initial_hysteresis, keys.SIDES))
+    surroundings.allow_only(keys.AMBIENT, keys.FILM)
+    return start, surroundings
 
 
-def _electrolyte(section: Section, start: Section) -> Electrolyte:
-    section.allow_only(*ELECTROLYTE_KEYS.values(), _OLD_CONCENTRATION)
-    limits = limits_of(Electrolyte, "concentration")
-    # Optional since BPX 1.0. One mole per litre is the usual electrolyte.
-    concentration = start.number(CONCENTRATION, limits, section.number(_OLD_CONCENTRATION, limits, 1000.0))
-    return section.build(Electrolyte, ELECTROLYTE_KEYS, concentration=concentration)
+def _temperature(key: str, *places: Section) -> float | None:
+    return next((place.number(key, TEMPERATURE) for place in places if key in place), None)
 
 
-def _bruggeman(section: Section) -> float:
-    """The exponent that gives the file's transport efficiency, which is the whole factor on bulk transport."""
-    porosity = section.number("Porosity", limits_of(Layer, "porosity"))
-    efficiency = section.number(EFFICIENCY, Range("", 1e-30, 1, "give effective over bulk transport, not a tortuosity"))
-    if porosity == efficiency == 1:
-        return 1.5  # any exponent would do
-    if efficiency < porosity ** limits_of(Layer, "bruggeman").high:
-        raise FieldError(section.label(EFFICIENCY), f"is too low for a porosity of {porosity:g}; correct one of them")
-    return abs(math.log(efficiency) / math.log(porosity))
-
-
-def _electrode(section: Section, empty: str, full: str, electrolyte: Electrolyte) -> Electrode:
-    keys = {**LAYER_KEYS, **ELECTRODE_KEYS, "stoichiometry_empty": empty, "stoichiometry_full": full}
-    section.allow_only(*keys.values(), EFFICIENCY, SURFACE, RATE)
-    radius, most = (
-        section.number(keys[name], limits_of(Electrode, name)) for name in ("particle_radius", "max_concentration")
+def _placeholders(concentration: float) -> tuple[Electrolyte, Separator]:
+    """Ordinary values for what a file for the single-particle model lacks."""
+    liquid = Electrolyte(
+        concentration=concentration, transference_number=0.4, diffusivity=Function(3e-10), conductivity=Function(1.0)
     )
-    rate = section.number(RATE, Range("mol/(m2 s)", 1e-14, 1e2))
-    return section.build(
-        Electrode,
-        keys,
-        labels={
-            "active_fraction": f"{section.label(SURFACE)} times a third of the radius (the active fraction)",
-            "rate_constant": section.label(RATE),
-        },
-        bruggeman=_bruggeman(section),
-        active_fraction=section.number(SURFACE, Range("1/m", 1, 1e11)) * radius / 3,
-        # BPX writes the exchange current with c_e / c_e0 and the stoichiometry, celldoe with concentrations.
-        rate_constant=rate / (most * math.sqrt(electrolyte.concentration)),
+    return liquid, Separator(thickness=20e-6, porosity=0.5, bruggeman=1.5)
+
+
+def _thermal(cell: Cell, given: dict[str, float], film: float) -> Thermal:
+    body = Body.of(cell.stack_volume, given)
+    known = {"volume", "density", "specific_heat"} <= set(given)
+    return Thermal(body.thermal.heat_capacity if known else 0.0, film * body.surface)
+
+
+def _header(header: Section) -> dict[str, str]:
+    texts = {key: text for key in ("Description", "References") if isinstance(text := header.get(key), str)}
+    texts["Description"] = texts.get("Description", "").partition(keys.SIGNATURE)[0].rstrip()
+    model = {"spme": "SPMe"}.get(str(header.get("Model")).strip().lower(), "")
+    return {key: text for key, text in {**texts, "Model": model}.items() if text}
+
+
+def _end_voltages(cell: Cell, extras: UserDefined) -> dict[str, float]:
+    """Where PyBaMM puts the states of charge 0 and 1. celldoe goes by the stoichiometry limits, as BPX does."""
+    found = {key: extras.number(key, Range("V", 0, 10), 0.0) for key in keys.END_VOLTAGES if key in extras.section}
+    for key, own in zip(keys.END_VOLTAGES, cell.balanced().rest_voltage([0, 1]) if found else (), strict=False):
+        if abs(found.get(key, own) - own) > 2e-3:
+            extras.notes.append(f"The BPX file's {key!r} is not used; its stoichiometry limits rest at {own:.3f} V.")
+    return found
+
+
+def _with_own_entries(cell: Cell, extras: UserDefined) -> Cell:
+    """Restore what celldoe wrote beside the standard's fields."""
+    materials = (*cell.negative.materials, *cell.positive.materials)
+    on = {"heat": False, "hysteresis": any(material.hysteresis_half_width.constant != 0 for material in materials)}
+    cell = replace(
+        cell,
+        effects=tuple(name for name in EFFECTS if extras.number(keys.OWN + name, _SWITCH, on[name])),
+        model=next(iter(extras.starting_with(keys.OWN + "model ")), cell.model),
+        custom=tuple(extras.starting_with(keys.OWN + "custom ").items()),
     )
+    if keys.OWN + keys.SOC not in extras.section:
+        return cell
+    sides: dict[str, Any] = {}
+    for side in keys.SIDES:
+        restored = []
+        for index, material in enumerate(getattr(cell, side).materials):
+            ends = {
+                end: extras.number(keys.own_limit(side, index, end), limits_of(Material, end), getattr(material, end))
+                for end in ("stoichiometry_empty", "stoichiometry_full")
+            }
+            restored.append(replace(material, **ends))
+        sides[side] = getattr(cell, side).with_materials(restored)
+    own = replace(cell, initial_soc=extras.number(keys.OWN + keys.SOC, limits_of(Cell, "initial_soc"), 1.0), **sides)
+    if np.allclose(_states(own.balanced()), _states(cell), rtol=0, atol=2e-3):
+        return own
+    extras.notes.append("The BPX file was changed after celldoe wrote it, so only its standard limits are used.")
+    return cell
+
+
+def _states(cell: Cell) -> list[float]:
+    return [side.fill(soc) for side in (cell.negative, cell.positive) for soc in (0, cell.initial_soc, 1)]

@@ -1,171 +1,207 @@
-"""Writing a cell as Battery Parameter eXchange (BPX) 1.0, such that PyBaMM simulates the same cell."""
+"""Writing a cell as BPX, such that PyBaMM simulates the same cell."""
 
-import ast
 import json
 import math
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from ...errors import InputError
 from ...files import write_atomically
 from ...series import Array
 from ..cell import Cell
-from ..electrode import Electrode, Layer
-from ..formulas import tidy
+from ..electrode import Layer, Material
 from ..functions import Function
-from . import reading as keys
+from ..remainder import Remainder
+from . import keys
+from .electrodes import short_name
+from .electrolytes import NAMES, law_at, law_entries
+from .old_version import as_old_version
+from .reading import fingerprint
+from .remarks import bpx_notes
+from .spelling import spell
 
-_BPX_FUNCTIONS = {"x", "exp", "tanh", "cosh"}
 _STOICHIOMETRIES = np.linspace(1e-6, 1 - 1e-6, 201)
-_MAX_SAMPLES = 20_000
+_DENSE = 100  # points
+
+Entries = dict[str, Any]
 
 
-def write_bpx(cell: Cell, path: str | Path) -> Path:
-    """Write `cell` as BPX, with its temperature as the reference.
+def write_bpx(cell: Cell, path: str | Path, version: str = "1.1") -> Path:
+    """Write a cell as BPX. `bpx_notes` says how PyBaMM simulates the file, and what the file cannot carry.
 
-    BPX has no series resistance. It goes under "User-defined" as "Contact resistance [Ohm]", which celldoe reads
-    back, and which PyBaMM applies only with the option `{"contact resistance": "true"}`. A function that BPX cannot
-    express as a formula becomes a table that is dense enough for linear interpolation.
+    Parameters
+    ----------
+    cell
+        The cell. If it came from a BPX file, that file's other entries are written too.
+    path
+        The file to write: YAML if it ends in .yaml or .yml, otherwise JSON.
+    version
+        "1.1", or "0.5" for older programs.
     """
-    cell = _with_common_window(cell)
-    liquid = cell.electrolyte
-    volume = cell.area * (cell.negative.thickness + cell.separator.thickness + cell.positive.thickness)
-    start = {keys.INITIAL: cell.temperature, keys.CONCENTRATION: liquid.concentration}
-    if cell.initial_soc != 1:
-        # Without this entry PyBaMM starts exactly at the limits. With it, it solves for the state.
-        start[keys.SOC] = cell.initial_soc
-    empty, full = cell.rest_voltage(np.array([0.0, 1.0])).tolist()
-    document = {
-        "Header": {
-            "BPX": "1.0.0",
-            "Title": cell.name,
-            "Description": "Written by celldoe, which has no thermal model: the volume is that of the electrodes and "
-            "separator, and the external surface area that of a cube of this volume.",
-            "Model": "DFN",
-        },
-        "Parameterisation": {
-            "Cell": {
-                **{key: getattr(cell, name) for name, key in keys.CELL_KEYS.items()},
-                keys.AREA: cell.area,
-                keys.PAIRS: 1,
-                keys.REFERENCE: cell.temperature,
-                # Optional in BPX, but PyBaMM's importer fails without them.
-                "Volume [m3]": volume,
-                "External surface area [m2]": 6 * volume ** (2 / 3),
+    document = _Writer(cell, version).document()
+    try:
+        text = json.dumps(as_old_version(document) if keys.is_old(version) else document, indent=2, allow_nan=False)
+    except ValueError:
+        raise InputError("The cell's BPX file held a NaN or an infinity, which JSON cannot; remove it there.") from None
+    if Path(path).suffix.lower() in (".yaml", ".yml"):
+        import yaml
+
+        text = yaml.safe_dump(json.loads(text), sort_keys=False, allow_unicode=True, default_flow_style=False).rstrip()
+    return write_atomically(path, text + "\n")
+
+
+class _Writer:
+    def __init__(self, cell: Cell, version: str) -> None:
+        self.given, self.version, self.kept = cell, version, Remainder.parse(cell.bpx)
+        self.extras: Entries = dict(self.kept.user_defined)
+        self.start: Entries = {}
+        # A cell that is still as it was read goes back as it came, so that no program sees a difference.
+        self.as_read = self.kept.as_read if self.kept.fingerprint == fingerprint(cell) else {}
+        self.cell = cell.at_temperature(self.as_read["reference"]) if self.as_read else cell
+        if self.as_read:
+            self.extras |= self.as_read["ends"]
+            return
+        # PyBaMM takes the lithium of the full state, and finds the states of charge 0 and 1 by these two voltages.
+        balanced = self.cell.balanced()
+        ends = np.nan_to_num(balanced.rest_voltage([0, 1]), nan=0, posinf=0, neginf=0).tolist()
+        voltages = (ends[0] or cell.voltage_min, ends[1] or cell.voltage_max)
+        self.extras |= zip(keys.END_VOLTAGES, voltages, strict=True)
+        if balanced is not self.cell and cell.initial_soc != 1:
+            self._keep_own_limits()
+            self.cell = balanced
+
+    def _keep_own_limits(self) -> None:
+        self.extras[keys.OWN + keys.SOC] = self.given.initial_soc
+        for side in keys.SIDES:
+            for index, material in enumerate(getattr(self.given, side).materials):
+                for end in ("stoichiometry_empty", "stoichiometry_full"):
+                    self.extras[keys.own_limit(side, index, end)] = getattr(material, end)
+
+    def document(self) -> Entries:
+        cell, ambient = self.cell, self.given.temperature
+        body, film = self._body()
+        whole = {key: getattr(cell, name) for name, key in keys.CELL.items()}
+        whole |= {keys.AREA: cell.area / self.kept.pairs, keys.PAIRS: self.kept.pairs, keys.REFERENCE: cell.temperature}
+        parameters = {"Cell": whole | body, **{keys.electrode(side): self._electrode(side) for side in keys.SIDES}}
+        if cell.has_electrolyte:
+            parameters |= {"Electrolyte": self._electrolyte(), "Separator": self._layer(cell.separator)}
+        start = {
+            keys.SOC: cell.initial_soc,
+            keys.INITIAL: self.as_read.get("initial") or ambient,
+            keys.CONCENTRATION: cell.electrolyte.concentration,
+        }
+        return {
+            "Header": self._header(),
+            "Parameterisation": {**parameters, "User-defined": self.extras | self._own_entries()},
+            "State": {
+                "Initial conditions": start | self.start,
+                "Thermal environment": {keys.AMBIENT: ambient, keys.FILM: film},
             },
-            "Electrolyte": _entries(liquid, keys.ELECTROLYTE_KEYS, liquid.concentration * np.linspace(1e-6, 5, 201)),
-            "Negative electrode": _electrode(cell.negative, liquid.concentration),
-            "Positive electrode": _electrode(cell.positive, liquid.concentration),
-            "Separator": _layer(cell.separator),
-            "User-defined": {
-                keys.RESISTANCE: cell.series_resistance,
-                # PyBaMM defines the state of charge by these, and would otherwise take the cut-off voltages.
-                "Open-circuit voltage at 0% SOC [V]": empty if math.isfinite(empty) else cell.voltage_min,
-                "Open-circuit voltage at 100% SOC [V]": full if math.isfinite(full) else cell.voltage_max,
-            },
-        },
-        "State": {"Initial conditions": start, "Thermal environment": {keys.AMBIENT: cell.temperature}},
-    }
-    return write_atomically(path, json.dumps(document, indent=2, allow_nan=False) + "\n")
+            **({"Validation": self.kept.validation} if self.kept.validation else {}),
+        }
+
+    def _header(self) -> Entries:
+        cell, header = self.cell, {"BPX": "1.1.0", "Title": self.cell.name, "Model": "DFN", **self.kept.header}
+        if not self.as_read:
+            sentences = [header.get("Description"), keys.SIGNATURE, *bpx_notes(self.given, self.version)]
+            header["Description"] = " ".join(filter(None, sentences))
+        return header if cell.has_electrolyte else {**header, "Model": "SPM"}
+
+    def _own_entries(self) -> Entries:
+        cell = self.cell
+        entries: Entries = {keys.RESISTANCE: cell.series_resistance}
+        materials = (*cell.negative.materials, *cell.positive.materials)
+        if "heat" in cell.effects:
+            entries[keys.OWN + "heat"] = 1
+        if (on := "hysteresis" in cell.effects) != any(m.hysteresis_half_width.constant != 0 for m in materials):
+            entries[keys.OWN + "hysteresis"] = int(on)
+        if cell.model and cell.has_electrolyte:
+            entries[f"{keys.OWN}model {cell.model}"] = 1
+        return entries | {f"{keys.OWN}custom {name}": value for name, value in cell.custom}
+
+    def _body(self) -> tuple[Entries, float]:
+        """The entries for size and heat capacity, and the film coefficient."""
+        cell, body = self.cell, self.cell.body
+        thermal = cell.thermal_or_typical if "heat" in cell.effects else cell.thermal
+        # Volume and surface are optional in BPX, but PyBaMM's importer fails without them.
+        values = {"volume": body.volume, "surface": body.surface, **self.kept.body}
+        if thermal.heat_capacity:
+            specific_heat = thermal.heat_capacity / (body.volume * body.density)
+            values |= {"density": body.density, "specific_heat": _tidy(specific_heat)}
+        entries = {key: values[name] for name, key in keys.BODY.items() if name in values}
+        return entries, _tidy(thermal.cooling / body.surface)
+
+    def _layer(self, layer: Layer) -> Entries:
+        porosity = min(layer.porosity, 0.999999)  # PyBaMM divides by its logarithm
+        pores = {keys.LAYER["porosity"]: porosity, keys.EFFICIENCY: _tidy(porosity**layer.bruggeman)}
+        return {keys.LAYER["thickness"]: layer.thickness, **(pores if self.cell.has_electrolyte else {})}
+
+    def _electrode(self, side: str) -> Entries:
+        electrode = getattr(self.cell, side)
+        entries = self._layer(electrode)
+        if self.cell.has_electrolyte:
+            entries[keys.CONDUCTIVITY] = electrode.effective_conductivity
+        names = self._names(side)
+        particles = {name: self._material(electrode.materials[i], side, names, i) for i, name in enumerate(names)}
+        states = {name: material.initial_hysteresis for name, material in zip(names, electrode.materials, strict=True)}
+        self.start[keys.initial_hysteresis(side)] = states if electrode.blend else electrode.initial_hysteresis
+        return entries | ({"Particle": particles} if electrode.blend else particles[""])
+
+    def _names(self, side: str) -> list[str]:
+        blend = [material.name for material in getattr(self.cell, side).blend]
+        given = self.kept.material_names.get(side, [])
+        if blend and list(map(short_name, given[1:])) == blend:
+            return given
+        return ["main" + "_" * sum(name.startswith("main") for name in blend), *blend] if blend else [""]
+
+    def _material(self, material: Material, side: str, names: list[str], index: int) -> Entries:
+        entries = {key: self._spell(getattr(material, name), name) for name, key in keys.MATERIAL.items()}
+        rate = material.rate_constant * material.max_concentration * math.sqrt(self.cell.electrolyte.concentration)
+        entries |= {keys.SURFACE: _tidy(material.surface_area), keys.RATE: _tidy(rate)}
+        entries |= zip(keys.limits(side), (material.stoichiometry_empty, material.stoichiometry_full), strict=True)
+        if (width := material.hysteresis_half_width).constant != 0:
+            entries[keys.OCP] = self.as_read.get("potentials", {}).get(f"{side} {index}", entries[keys.OCP])
+            entries[keys.LITHIATION] = self._spell(material.ocp + width.scaled(-1), "ocp")
+            entries[keys.DELITHIATION] = self._spell(material.ocp + width, "ocp")
+            entries[keys.DECAY] = material.hysteresis_rate
+        if material.exchange_current_shape.constant != 0:
+            key = keys.prefixes(names, index)[0] + keys.exchange_current_shape(side)
+            self.extras[key] = self._spell(material.exchange_current_shape, "exchange_current_shape")
+        return entries
+
+    def _electrolyte(self) -> Entries:
+        liquid = self.cell.electrolyte
+        grid = liquid.concentration * np.linspace(1e-6, 5, 201)
+        entries = {key: self._spell(getattr(liquid, name), name, grid) for name, key in keys.ELECTROLYTE.items()}
+        lawful = [field for field in NAMES if self._keeps_law(field)]
+        # PyBaMM's importer takes only numbers for these two.
+        for field, place in (("transference_number", entries), ("thermodynamic_factor", self.extras)):
+            function = Function(getattr(liquid, field))
+            if place is entries or (function.constant != 1 and not (self.as_read and field in lawful)):
+                place[NAMES[field]] = function(liquid.concentration)
+            if function.constant is None and field not in lawful:
+                self.extras[keys.OWN + NAMES[field]] = self._spell(function, field, grid)
+        return entries
+
+    def _keeps_law(self, field: str) -> bool:
+        """Whether the file's law in temperature still describes a field. If not, it is taken out."""
+        if entries := law_entries(self.extras, field):
+            own = Function(getattr(self.given.electrolyte, field))
+            reached = self.given.electrolyte.concentration * np.linspace(0.5, 1.5, 5)
+            if np.allclose(law_at(entries, field, self.given.temperature)(reached), own(reached), rtol=1e-9, atol=0):
+                return True
+            for key in entries:
+                del self.extras[key]
+        return False
+
+    def _spell(self, value: Function | float, name: str, grid: Array = _STOICHIOMETRIES) -> Any:
+        # Straight lines through few points are not the curve that a changed cell was fitted with.
+        kept_from = 0 if self.as_read else _DENSE if self.cell.bpx else math.inf
+        return spell(value, grid, name, kept_from=kept_from) if isinstance(value, Function) else value
 
 
-def _with_common_window(cell: Cell) -> Cell:
-    """The same cell in the same initial state, with limits between which both electrodes pass the same charge.
-
-    PyBaMM reaches a state of charge from the full state by moving lithium, and only accepts one from 0 to 1. Fitted
-    active fractions unbalance the two windows, and a fitted initial state may lie outside them.
-    """
-    soc, sides = cell.initial_soc, (cell.negative, cell.positive)
-    charges = [side.areal_charge * abs(side.stoichiometry_full - side.stoichiometry_empty) for side in sides]
-    if soc == 1 or (0 <= soc <= 1 and math.isclose(charges[0], charges[1], rel_tol=1e-9)):
-        return cell
-    below, above = max(soc, 0), max(1 - soc, 0)
-    negative, positive = (
-        replace(
-            side,
-            stoichiometry_empty=min(max(side.stoichiometry(soc - below * min(charges) / charge), 0), 1),
-            stoichiometry_full=min(max(side.stoichiometry(soc + above * min(charges) / charge), 0), 1),
-        )
-        for side, charge in zip(sides, charges, strict=True)
-    )
-    return replace(cell, negative=negative, positive=positive, initial_soc=min(max(soc, 0), 1))
-
-
-def _layer(layer: Layer) -> dict[str, float]:
-    porosity = min(layer.porosity, 0.999999)  # PyBaMM divides by its logarithm
-    return {
-        keys.LAYER_KEYS["thickness"]: layer.thickness,
-        keys.LAYER_KEYS["porosity"]: porosity,
-        keys.EFFICIENCY: porosity**layer.bruggeman,
-    }
-
-
-def _electrode(side: Electrode, concentration: float) -> dict[str, Any]:
-    return {
-        **_layer(side),
-        **_entries(side, keys.ELECTRODE_KEYS, _STOICHIOMETRIES),
-        keys.ELECTRODE_KEYS["conductivity"]: side.effective_conductivity,
-        keys.SURFACE: side.surface_area,
-        keys.RATE: side.rate_constant * side.max_concentration * math.sqrt(concentration),
-        keys.MINIMUM: min(side.stoichiometry_empty, side.stoichiometry_full),
-        keys.MAXIMUM: max(side.stoichiometry_empty, side.stoichiometry_full),
-    }
-
-
-def _entries(part: Any, names: dict[str, str], grid: Array) -> dict[str, Any]:
-    entries = {}
-    for name, key in names.items():
-        value = getattr(part, name)
-        entries[key] = _function(value, grid, name) if isinstance(value, Function) else value
-    return entries
-
-
-def _function(function: Function, grid: Array, name: str) -> Any:
-    if function.constant is not None:
-        return function.constant
-    parts = []
-    for factor, shape in function.terms:
-        if shape is None:
-            parts.append(repr(factor))
-        elif isinstance(shape, str) and (text := _formula(shape)):
-            parts.append(text if factor == 1 else f"{factor!r} * ({text})")
-        else:
-            return _table(function, grid, name)
-    return " + ".join(parts)
-
-
-class _RootsAsPowers(ast.NodeTransformer):
-    def visit_Call(self, node: ast.Call) -> ast.AST:
-        self.generic_visit(node)
-        if isinstance(node.func, ast.Name) and node.func.id == "sqrt":
-            return ast.BinOp(node.args[0], ast.Pow(), ast.Constant(0.5))
-        return node
-
-
-def _formula(text: str) -> str | None:
-    """The formula in BPX's smaller vocabulary, or None if it has no such form."""
-    tree = _RootsAsPowers().visit(ast.parse(tidy(text), mode="eval"))
-    names = {node.id for node in ast.walk(tree) if isinstance(node, ast.Name)}
-    return ast.unparse(tree) if names <= _BPX_FUNCTIONS else None
-
-
-def _table(function: Function, grid: Array, name: str) -> dict[str, list[float]]:
-    """Points between which straight lines, as BPX prescribes, follow the function that celldoe simulates."""
-
-    def misses(exact: Array, linear: Array) -> Any:
-        allowed = {"ocp": 3e-5, "entropic_coefficient": 5e-7}.get(name) or 3e-4 * np.abs(exact)
-        return np.abs(exact - linear) > allowed
-
-    x = np.unique(np.concatenate([grid, *(table.points()[0][[0, -1]] for table in function.tables)]))
-    x = x[np.isfinite(function(x))]
-    for _ in range(14):
-        y, middles = function(x), (x[1:] + x[:-1]) / 2
-        # The midpoint alone would miss a stretch that bends both ways.
-        off = misses(function(middles), (y[1:] + y[:-1]) / 2)
-        off |= misses(function(0.75 * x[:-1] + 0.25 * x[1:]), 0.75 * y[:-1] + 0.25 * y[1:])
-        if not off.any() or len(x) + off.sum() > _MAX_SAMPLES:
-            break
-        x = np.sort(np.r_[x, middles[off & np.isfinite(function(middles))]])
-    return {"x": x.tolist(), "y": function(x).tolist()}
+def _tidy(number: float) -> float:
+    """Without the rounding error of a conversion there and back."""
+    return float(f"{number:.14g}")

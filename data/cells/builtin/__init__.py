@@ -5,7 +5,20 @@ from collections.abc import Callable
 from ..cell import Cell
 from .chen2020 import chen2020
 from .doyle1996 import PAPER_GUESS, doyle1996
+from .kim2011 import kim2011
+from .prada2013 import prada2013
+from .ramadass2004 import ramadass2004
 
-BUILTIN_CELLS: dict[str, Callable[[], Cell]] = {"doyle1996": doyle1996, "chen2020": chen2020}
+BUILTIN_CELLS: dict[str, Callable[[], Cell]] = {
+    make.__name__: make for make in (doyle1996, chen2020, prada2013, kim2011, ramadass2004)
+}
 
-__all__ = ["BUILTIN_CELLS", "PAPER_GUESS"]
+CHEMISTRIES = {"nmc": "chen2020", "lfp": "prada2013", "nca": "kim2011", "lco": "ramadass2004"}
+
+__all__ = ["BUILTIN_CELLS", "CHEMISTRIES", "PAPER_GUESS", "builtin_name"]
+
+
+def builtin_name(text: str) -> str | None:
+    """The built-in cell that `text` names, by its own name or its chemistry."""
+    name = text.strip().lower()
+    return name if name in BUILTIN_CELLS else CHEMISTRIES.get(name)

@@ -110,7 +110,7 @@ def test_optional_parts_may_be_absent_null_or_without_effect(document, load):
         ("Positive electrode/Particle", {"A": {}}, "blended"),
         ("Negative electrode/OCP (lithiation) [V]", 0.1, "hysteresis"),
         ("User-defined/Negative electrode delithiation OCP [V]", 0.1, "hysteresis"),
-        ("User-defined/Thermodynamic factor", 2, "physics that the models lack"),
+        ("User-defined/Negative electrode exchange-current density [A.m-2]", 2, "physics that the models lack"),
         ("Electrolyte/Diffusivity [m2.s-1]", 0, r"'Diffusivity \[m2.s-1\]' in 'Electrolyte' is 0.*zero placeholder"),
         ("Negative electrode/Reaction rate constant [mol.m-2.s-1]", 0, "zero placeholder"),
         ("Negative electrode/OCP [V]", "print(x)", r"'OCP \[V\]' in 'Negative electrode' cannot be used"),
@@ -151,21 +151,13 @@ def test_any_value_of_the_wrong_kind_is_an_input_error(document, load):
                     load(broken)
 
 
-def test_every_third_party_file_loads_or_is_refused_with_the_reason(outside):
-    expected = {
-        "MolicelP45B_AboutEnergy2026_bpx": "blended",
-        "nmc_pouch_cell_BPX_SPM": "no electrolyte",
-        "nmc_pouch_cell_BPX_blended_electrode": "blended",
-    }
+def test_every_third_party_file_loads_with_its_own_voltages_and_capacity(outside):
     paths = sorted((outside / "bpx").glob("*.json"))
-    assert len(paths) > len(expected)
+    assert len(paths) >= 6
     for path in paths:
-        if path.stem in expected:
-            with pytest.raises(InputError, match=expected[path.stem]):
-                load_cell(path)
-            continue
         cell = load_cell(path)
-        assert cell.rest_voltage([0, 1]) == pytest.approx([cell.voltage_min, cell.voltage_max], abs=2e-3)
+        if "P45B" not in path.name:  # whose limits are not at its cut-off voltages
+            assert cell.rest_voltage([0, 1]) == pytest.approx([cell.voltage_min, cell.voltage_max], abs=2e-3)
         assert cell.window_charge / 3600 == pytest.approx(cell.capacity, rel=0.06)
         assert cell.soc_at_rest_voltage(cell.rest_voltage(0.6)) == pytest.approx(0.6, abs=1e-6)
 
@@ -203,7 +195,9 @@ def test_write_then_read_keeps_the_physics_and_the_initial_state(export, load, s
 def test_moving_lithium_from_the_written_full_state_reaches_the_initial_state(export, load):
     """That is how PyBaMM applies a state of charge."""
     cell = load_cell(SMALL).scaled({"active_p": 1.2, "active_n": 0.9})
-    again = load(export(cell))
+    written = export(cell)
+    del written["Parameterisation"]["User-defined"]  # as another program sees the file
+    again = load(written)
 
     def lithium(cell, soc):
         return sum(side.areal_charge * side.stoichiometry(soc) for side in (cell.negative, cell.positive))
@@ -216,7 +210,6 @@ def test_the_written_file_avoids_what_pybamm_cannot_import(export):
     written = export(load_cell("doyle1996"))
     assert written["Parameterisation"]["Separator"]["Porosity"] < 1
     assert {"Volume [m3]", "External surface area [m2]"} <= set(written["Parameterisation"]["Cell"])
-    assert "Initial state-of-charge" not in written["State"]["Initial conditions"]
 
 
 @pytest.mark.parametrize(

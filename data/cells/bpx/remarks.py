@@ -1,0 +1,78 @@
+"""What to tell the user of an exported BPX file."""
+
+import json
+from collections.abc import Iterator
+from typing import Any
+
+from ..cell import Cell
+from ..functions import Function
+from ..remainder import Remainder
+from . import keys
+
+
+def pybamm_options(cell: Cell) -> dict[str, Any]:
+    """The model options with which PyBaMM simulates a cell's BPX file as celldoe simulates the cell.
+
+    Parameters
+    ----------
+    cell
+        The cell.
+    """
+    sides = (cell.negative, cell.positive)
+    options: dict[str, Any] = {}
+    if cell.series_resistance:
+        options["contact resistance"] = "true"
+    if "heat" in cell.effects:
+        options["thermal"] = "lumped"
+    if any(side.blend for side in sides):
+        options["particle phases"] = tuple(str(len(side.materials)) for side in sides)
+    kinds = [
+        tuple("single" if m.hysteresis_half_width.constant == 0 else "one-state hysteresis" for m in side.materials)
+        for side in sides
+    ]
+    if "hysteresis" in cell.effects and set(kinds[0] + kinds[1]) != {"single"}:
+        options["open-circuit potential"] = tuple(each if len(each) > 1 else each[0] for each in kinds)
+    return options
+
+
+def bpx_notes(cell: Cell, version: str = "1.1") -> tuple[str, ...]:
+    """Sentences on a cell's BPX file: first how to simulate it in PyBaMM, then what it cannot carry.
+
+    Parameters
+    ----------
+    cell
+        The cell.
+    version
+        As for `write_bpx`.
+    """
+    model = {"spm": "SPM", "spme": "SPMe", "spme-pozzi": "SPMe"}.get(cell.model, "DFN")
+    options = json.dumps(pybamm_options(cell)).replace("[", "(").replace("]", ")").removeprefix("{}")
+    return (f"In PyBaMM, simulate the BPX file with pybamm.lithium_ion.{model}({options}).", *_losses(cell, version))
+
+
+def _losses(cell: Cell, version: str) -> Iterator[str]:
+    sides, liquid = (cell.negative, cell.positive), cell.electrolyte
+    names = ("transference_number", "thermodynamic_factor")
+    if varying := [name.replace("_", " ") for name in names if Function(getattr(liquid, name)).constant is None]:
+        yield (
+            f"BPX has no {' or '.join(varying)} that varies with concentration: celldoe reads the curve from "
+            "User-defined, but other programs see one number."
+        )
+    if any(material.exchange_current_shape.constant != 0 for side in sides for material in side.materials):
+        yield "BPX has one law for the exchange current: PyBaMM's importer ignores this cell's own, under User-defined."
+    if any(len(side.materials) > 2 for side in sides):
+        yield "PyBaMM takes at most two materials in an electrode."
+    if keys.is_old(version) and cell.initial_soc != 1:
+        yield f"BPX 0.5 has no initial state: other programs start full, not at {cell.balanced().initial_soc:.6g}."
+    elif cell.initial_soc != 1 and abs((soc := cell.balanced().initial_soc) - cell.initial_soc) > 1e-3:
+        yield (
+            "The BPX file's limits are moved so that both electrodes pass the same charge and include the initial "
+            f"state, which other programs therefore call {soc:.4g}; celldoe reads back its own {cell.initial_soc:.4g}."
+        )
+    given = Remainder.parse(cell.bpx).body
+    missing = [name for name in ("volume", "surface") if name not in given]
+    if "heat" in cell.effects:
+        missing += [name.replace("_", " ") for name, value in vars(cell.thermal).items() if not value]
+    if missing:
+        listed = " and ".join(filter(None, [", ".join(missing[:-1]), missing[-1]]))
+        yield f"The BPX file has typical values for the cell's {listed}, which PyBaMM needs."
