@@ -12,10 +12,20 @@ def option(flag: str, metavar: str | None, help: str) -> Any:
     return typer.Option(flag, metavar=metavar, help=help)
 
 
-_CELL = option("--cell", "CELL", "A built-in cell (doyle1996, chen2020), a celldoe TOML file or a BPX file.")
+_CELL = option("--cell", "CELL", "A built-in cell, such as chen2020; a celldoe TOML file; or a BPX file.")
 CellOption = Annotated[str, _CELL]
 OptionalCellOption = Annotated[str | None, _CELL]
-ModelOption = Annotated[str, option("--model", "MODEL", "spme, spme-pozzi or p2d.")]
+ModelOption = Annotated[
+    str | None, option("--model", "MODEL", "spm, spme, spme-pozzi, p2d, or FILE.py:NAME for a Model of your own.")
+]
+_EFFECTS = option(
+    "--effects",
+    "A,B",
+    "What real cells do and the paper's does not: auto, none, all, or some of "
+    "balance,potential,resistance,heat,hysteresis,diffusivity.",
+)
+EffectsOption = Annotated[str, _EFFECTS]
+OptionalEffectsOption = Annotated[str | None, _EFFECTS]
 EngineOption = Annotated[
     str, option("--engine", "ENGINE", "pyomo, reduced, or auto: pyomo unless the problem is large.")
 ]
@@ -26,7 +36,7 @@ SeedOption = Annotated[int, option("--seed", "N", "Seed of the random numbers.")
 OutFolderOption = Annotated[str, option("--out", "DIR", "The folder for the results.")]
 OutFileOption = Annotated[str, option("--out", "FILE", "The file to write.")]
 ScaleOption = Annotated[
-    list[str] | None, option("--scale", "NAME=FACTOR", "Multiply one of the cell's parameters. Repeatable.")
+    list[str] | None, option("--scale", "NAME=FACTOR", "Multiply a parameter, by its name or TOML path. Repeatable.")
 ]
 SocOption = Annotated[float | None, option("--soc", "X", "Initial state of charge, 0 to 1; by default the cell's.")]
 NoiseOption = Annotated[float, option("--noise", "VOLTS", "Standard deviation of the voltage noise.")]
@@ -35,12 +45,19 @@ EstimateOption = Annotated[
     option(
         "--estimate",
         "A,B",
-        "The parameters: by default bruggeman,t_plus,D_e,D_s_p,D_s_n,k_p,k_n, for which 'default' stands. "
-        "Others are R_series, active_p, active_n and soc.",
+        "The parameters: by default the model's own, mostly bruggeman,t_plus,D_e,D_s_p,D_s_n,k_p,k_n, for which "
+        "'default' stands. Others are R_series, active_p, active_n, soc, and any path in the cell file, such as "
+        "positive.particle_radius.",
     ),
+]
+PriorOption = Annotated[
+    list[str] | None, option("--prior", "NAME=MEAN:STD", "A Gaussian prior on a parameter's scale. Repeatable.")
 ]
 TemperatureOption = Annotated[
     str | None, option("--temperature", "T", "In kelvin, or with a unit, as in 10C; by default the cell's.")
+]
+MaxTemperatureOption = Annotated[
+    str | None, option("--max-temperature", "T", "The hottest that the cell may get, as in 40C.")
 ]
 VolumesOption = Annotated[int | None, option("--volumes", "N", "Finite volumes in each layer (spme-pozzi only).")]
 MeshOption = Annotated[

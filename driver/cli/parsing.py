@@ -1,7 +1,9 @@
 """From the text of a flag to its value. Nothing heavy is imported up here."""
 
 import math
-from collections.abc import Iterable
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any, NoReturn
 
 if TYPE_CHECKING:
@@ -16,14 +18,16 @@ def refuse(message: str) -> NoReturn:
     raise InputError(message)
 
 
-def parse_names(text: str | None) -> tuple[str, ...] | None:
-    """A list with commas, in which "default" stands for the usual seven parameters."""
+def parse_names(text: str | None, default: Sequence[str] = ()) -> tuple[str, ...] | None:
+    """A list with commas, in which "default" stands for a model's `default`, or else for the usual seven parameters."""
     from ...data import DEFAULT_PARAMETERS
 
     if text is None:
         return None
-    words = text.replace(",", " ").split()
-    return tuple(name for word in words for name in (DEFAULT_PARAMETERS if word == "default" else [word]))
+    # The name of a blend's material may have spaces, which otherwise part names as commas do.
+    parts = [part.strip() for part in text.split(",")]
+    words = [word for part in parts for word in ([part] if ".blend." in part else part.split())]
+    return tuple(name for word in words for name in (default or DEFAULT_PARAMETERS if word == "default" else [word]))
 
 
 def _assignments(flag: str, entries: Iterable[str] | None, example: str) -> dict[str, list[float]]:
@@ -50,17 +54,20 @@ def parse_pairs(flag: str, entries: Iterable[str] | None, example: str) -> dict[
     return {name: (first, second) for name, (first, second) in _assignments(flag, entries, example).items()}
 
 
-def parse_temperature(text: str) -> float:
+def parse_temperature(text: str, flag: str = "--temperature") -> float:
     """In kelvin."""
-    bare = text.strip().upper().replace("°", "").replace("DEG", "")
-    celsius = bare.endswith("C")
+    bare = re.sub(r"°|DEG", "", unicodedata.normalize("NFKC", text.replace("º", "")).upper()).strip()
+    unit = bare[-1] if bare.endswith(("C", "K", "F")) else ""
     try:
-        number = float(bare[:-1] if bare.endswith(("C", "K")) else bare)
+        number = float(bare.removesuffix(unit).replace("\u2212", "-"))
     except ValueError:
-        refuse(f"--temperature {text!r} cannot be read; write it as in 283.15, 283.15K or 10C.")
-    if not celsius and number < 150:
-        refuse(f"--temperature {text} is in kelvin; for degrees Celsius write {number:g}C.")
-    return round(number + 273.15, 9) if celsius else number  # rounded, so that 25C is exactly a cell's 298.15
+        refuse(f"{flag} {text!r} cannot be read; write it as in 283.15, 283.15K or 10C.")
+    if unit in ("C", "F"):
+        celsius = number if unit == "C" else (number - 32) / 1.8
+        return round(celsius + 273.15, 9)  # so that 25C is exactly a cell's 298.15
+    if number < 150:
+        refuse(f"{flag} {text} is in kelvin; for degrees Celsius write {number:g}C.")
+    return number
 
 
 def parse_mesh(text: str | None, volumes: int | None = None) -> "Mesh | None":

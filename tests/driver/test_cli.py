@@ -135,7 +135,8 @@ def test_every_read_option_has_its_flag(command):
 
 
 @pytest.mark.parametrize(
-    ("text", "kelvin"), [("283.15", 283.15), ("283.15k", 283.15), ("25 °C", 298.15), ("-10C", 263.15)]
+    ("text", "kelvin"),
+    [("283.15", 283.15), ("283.15k", 283.15), ("25 °C", 298.15), ("-10C", 263.15), ("77F", 298.15), ("25℃", 298.15)],
 )
 def test_temperatures(text, kelvin):
     assert parsing.parse_temperature(text) == kelvin
