@@ -66,6 +66,7 @@ class _Particles:
     hysteresis_rate: Annotated[float, Range("", 0, 1e6)] = 20.0
     initial_hysteresis: Annotated[float, Range("", -1, 1, "give -1 after lithiation and 1 after delithiation")] = 0.0
     exchange_current_shape: Annotated[Function, Range("", 0, 1e6)] = _ZERO
+    hysteresis_follows_current: bool = False
 
     def stoichiometry(self, soc: Any) -> Any:
         """The point `soc` of the way from the empty to the full limit: a number, an array or a Pyomo expression.
@@ -91,7 +92,8 @@ class Material(_Particles):
     and `stoichiometry_full` belong to the cell's states of charge 0 and 1.
 
     The potential is `ocp + h hysteresis_half_width`, where h goes to 1 on delithiation and to -1 on lithiation by
-    `dh/dt = hysteresis_rate r (1 - sign(r) h) / 2`, and r is the rate at which the mean stoichiometry falls.
+    `dh/dt = hysteresis_rate r (1 - sign(r) h) / 2`, and r is the rate at which the mean stoichiometry falls. With
+    `hysteresis_follows_current`, h has no memory: it switches with the cell's current, and is 0 at rest.
 
     An `exchange_current_shape` other than 0 takes the place of `sqrt(x (1 - x) c_e / c_e0)` in the exchange current
     density, which then is `F rate_constant max_concentration sqrt(c_e0) shape(x)`, with c_e0 the value at rest.
@@ -182,7 +184,8 @@ class Electrode(_Particles, Layer):
 
         Lithium is conserved exactly, and the potentials, with their initial hysteresis, are equal.
         """
-        potentials = [m.ocp + m.hysteresis_half_width.scaled(m.initial_hysteresis) for m in self.materials]
+        states = [0.0 if m.hysteresis_follows_current else m.initial_hysteresis for m in self.materials]
+        potentials = [m.ocp + m.hysteresis_half_width.scaled(h) for m, h in zip(self.materials, states, strict=True)]
         return blends.smooth_equilibrium(self._components(potentials))
 
     def stoichiometries(self, fill: Any) -> tuple[Any, ...]:

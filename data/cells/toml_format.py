@@ -34,6 +34,7 @@ _SINCE_2 = (
     "hysteresis_rate",
     "initial_hysteresis",
     "exchange_current_shape",
+    "hysteresis_follows_current",
     "thermodynamic_factor",
     "effects",
     "model",

@@ -12,8 +12,6 @@ from ..sections import Section
 from . import keys
 from .user_defined import UserDefined
 
-# Branches without a decay constant are meant to switch with the current. This does so within 0.5 % of the capacity.
-_PROMPT_RATE = 1000.0
 _HYSTERESIS = (keys.LITHIATION, keys.DELITHIATION, keys.DECAY)
 _MATERIAL_KEYS = (*keys.MATERIAL.values(), keys.MINIMUM, keys.MAXIMUM, keys.SURFACE, keys.RATE, *_HYSTERESIS)
 _LAYER_KEYS = (*keys.LAYER.values(), keys.EFFICIENCY)
@@ -145,10 +143,10 @@ class ElectrodeReader:
             values |= {"ocp": (both, lower + upper), "hysteresis_half_width": (both, upper + lower.scaled(-1))}
             where = f"The hysteresis of {section.name!r}"
             if not rates:
-                values["hysteresis_rate"] = "", _PROMPT_RATE
+                values["hysteresis_follows_current"] = "", True
                 self.extras.notes.append(
-                    f"{where} has no decay constant, so it is given {_PROMPT_RATE:g}: the potential changes branch "
-                    "almost with the current, and stays on that branch at rest."
+                    f"{where} has no decay constant, so the potential changes branch with the current, and rests "
+                    "half way between the two."
                 )
             elif len(set(rates)) > 1:
                 self.extras.notes.append(f"{where} has different decay rates; the models take their mean.")

@@ -25,9 +25,10 @@ def as_old_version(document: dict[str, Any]) -> dict[str, Any]:
         electrode, initial = parameters[keys.electrode(side)], keys.initial_hysteresis(side)
         particles = electrode.get("Particle", {"": electrode})
         for index, (name, particle) in enumerate(particles.items()):
-            if keys.DECAY in particle:
+            if keys.LITHIATION in particle:
                 particle[initial] = start[initial][name] if name else start[initial]
-                for key, endings in keys.old_hysteresis(side).items():
+            for key, endings in keys.old_hysteresis(side).items():
+                if key in particle:
                     prefix, value = keys.prefixes(list(particles), index)[-1], particle.pop(key)
                     extras |= {prefix + ending: value for ending in endings[:2]}
     return document

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from ..cell import Cell
+from ..electrode import Material
 from ..functions import Function
 from ..remainder import Remainder
 from . import keys
@@ -26,13 +27,16 @@ def pybamm_options(cell: Cell) -> dict[str, Any]:
         options["thermal"] = "lumped"
     if any(side.blend for side in sides):
         options["particle phases"] = tuple(str(len(side.materials)) for side in sides)
-    kinds = [
-        tuple("single" if m.hysteresis_half_width.constant == 0 else "one-state hysteresis" for m in side.materials)
-        for side in sides
-    ]
+    kinds = [tuple(map(_kind_of_potential, side.materials)) for side in sides]
     if "hysteresis" in cell.effects and set(kinds[0] + kinds[1]) != {"single"}:
         options["open-circuit potential"] = tuple(each if len(each) > 1 else each[0] for each in kinds)
     return options
+
+
+def _kind_of_potential(material: Material) -> str:
+    if material.hysteresis_half_width.constant == 0:
+        return "single"
+    return "current sigmoid" if material.hysteresis_follows_current else "one-state hysteresis"
 
 
 def bpx_notes(cell: Cell, version: str = "1.1") -> tuple[str, ...]:

@@ -165,7 +165,8 @@ class _Writer:
             entries[keys.OCP] = self.as_read.get("potentials", {}).get(f"{side} {index}", entries[keys.OCP])
             entries[keys.LITHIATION] = self._spell(material.ocp + width.scaled(-1), "ocp")
             entries[keys.DELITHIATION] = self._spell(material.ocp + width, "ocp")
-            entries[keys.DECAY] = material.hysteresis_rate
+            if not material.hysteresis_follows_current:
+                entries[keys.DECAY] = material.hysteresis_rate
         if material.exchange_current_shape.constant != 0:
             key = keys.prefixes(names, index)[0] + keys.exchange_current_shape(side)
             self.extras[key] = self._spell(material.exchange_current_shape, "exchange_current_shape")
