@@ -11,8 +11,9 @@ import numpy as np
 from pyomo.core import value
 
 from .errors import ModelError
-from .expressions import Shape, deep_recursion, template
+from .expressions import Shape, template
 from .kernel import Array, nonzeros, select
+from .lock import symbolic_work
 from .structure import Flattener, as_tuple, structure
 
 
@@ -49,6 +50,7 @@ class Dae:
         return [row for row, key in enumerate(self.keys) if key.name == name]
 
 
+@symbolic_work()
 def compile_dae(model: Any, time_sets: Sequence[Any], held_input: Any, parameters: Sequence[Any]) -> Dae:
     """Compile a model that has one Radau element on `time_sets[0]`; the other sets are subsets of that one.
 
@@ -67,15 +69,12 @@ def compile_dae(model: Any, time_sets: Sequence[Any], held_input: Any, parameter
         The variables that are given for each run.
     """
     time, flats = time_sets[0], Flattener()
-    with deep_recursion():
-        states, rates, unknowns, equations, initial, first = structure(
-            model, time_sets, [held_input, *parameters], flats
-        )
-        x, y = ca.SX.sym("x", len(states)), ca.SX.sym("y", len(unknowns))
-        u, p = ca.SX.sym("u"), ca.SX.sym("p", len(parameters))
-        residuals = _residuals(equations, [*states, *unknowns, held_input, *parameters], ca.vertcat(x, y, u, p), flats)
-        fixed = [x[row] - state.value for row, state in enumerate(first) if state.fixed]
-        conditions = ca.vertcat(_residuals(initial, [*first, *parameters], ca.vertcat(x, p), flats), *fixed)
+    states, rates, unknowns, equations, initial, first = structure(model, time_sets, [held_input, *parameters], flats)
+    x, y = ca.SX.sym("x", len(states)), ca.SX.sym("y", len(unknowns))
+    u, p = ca.SX.sym("u"), ca.SX.sym("p", len(parameters))
+    residuals = _residuals(equations, [*states, *unknowns, held_input, *parameters], ca.vertcat(x, y, u, p), flats)
+    fixed = [x[row] - state.value for row, state in enumerate(first) if state.fixed]
+    conditions = ca.vertcat(_residuals(initial, [*first, *parameters], ca.vertcat(x, p), flats), *fixed)
     solved, implicit, g = _eliminate(residuals, y, unknowns)
     start, unsolved, _ = _eliminate(conditions, x, first)
     if unsolved:

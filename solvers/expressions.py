@@ -5,9 +5,7 @@ numbers). A discretised model has few shapes, however long its horizon, and each
 """
 
 import operator
-import sys
-from collections.abc import Callable, Hashable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Hashable, Sequence
 from functools import reduce
 from typing import Any, NamedTuple
 
@@ -29,17 +27,6 @@ class Flat(NamedTuple):
     variables: list[Any]
     numbers: list[Any]  # floats, or mutable parameters to be read when they are needed
     named: list[tuple[Any, Any]]  # named sub-expressions, each with its content at the time of the walk
-
-
-@contextmanager
-def deep_recursion() -> Iterator[None]:
-    """Allow expressions that were nested in a long loop. Calls between Python functions use no C stack."""
-    limit = sys.getrecursionlimit()
-    sys.setrecursionlimit(max(limit, 200_000))
-    try:
-        yield
-    finally:
-        sys.setrecursionlimit(limit)
 
 
 _KINDS: dict[type, str] = {

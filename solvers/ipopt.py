@@ -14,6 +14,7 @@ from pyomo.opt import SolutionStatus, SolverFactory, SolverResults, SolverStatus
 from pyomo.opt.results import Solution
 
 from .condensed import Answer, Condensed
+from .lock import symbolic_work
 from .nlp import Nlp, Translator
 
 Decisions = Callable[[Any], Iterable[Any]]
@@ -67,6 +68,7 @@ class BundledIpopt:
     def license_is_valid(self) -> bool:
         return True
 
+    @symbolic_work()
     def solve(
         self,
         model: Any,

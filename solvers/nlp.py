@@ -11,7 +11,8 @@ import scipy.sparse as sparse
 from numpy.typing import NDArray
 from pyomo.core import Constraint, Objective, maximize, value
 
-from .expressions import Flat, Shape, deep_recursion, flatten, template
+from .expressions import Flat, Shape, flatten, template
+from .lock import symbolic_work
 
 
 class _Template:
@@ -70,7 +71,7 @@ class Translator:
         objectives = list(block.component_data_objects(Objective, active=True))
         if len(objectives) > 1:
             raise ValueError("The model has more than one active objective; deactivate all but one.")
-        with deep_recursion():
+        with symbolic_work():
             rows = [self._constraint(row) for row in block.component_data_objects(Constraint, active=True)]
             cost = objectives[0].expr if objectives else 0.0
             objective = self._row(objectives[0] if objectives else None, cost, cost, None, None)

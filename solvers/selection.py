@@ -16,6 +16,7 @@ from pyomo.common.log import LoggingIntercept
 
 from .errors import SolverUnavailableError
 from .ipopt import BundledIpopt, Decisions
+from .lock import symbolic_work
 
 BUNDLED = "bundled"
 _SOLVER_FAULTS = (ApplicationError, PyomoException, OSError, RuntimeError, ValueError)
@@ -92,7 +93,7 @@ def _external(name: str, is_path: bool) -> Any:
     probe.x = pyo.Var(initialize=1.0)
     probe.cost = pyo.Objective(expr=(probe.x - 2) ** 2)
     try:
-        with LoggingIntercept(StringIO(), "pyomo", logging.DEBUG + 1), redirect_stdout(StringIO()):
+        with symbolic_work(), LoggingIntercept(StringIO(), "pyomo", logging.DEBUG + 1), redirect_stdout(StringIO()):
             if name == "pounce":
                 import pyomo_pounce  # noqa: F401  (registers the solver)
             solver = pyo.SolverFactory("ipopt", executable=name) if is_path else pyo.SolverFactory(name)
@@ -111,13 +112,22 @@ def _external(name: str, is_path: bool) -> Any:
 
 @contextmanager
 def lent_as_ipopt(solver: Any) -> Iterator[None]:
-    """Answer `SolverFactory("ipopt")` with `solver` inside the block, since parmest asks for no other name."""
+    """Answer `SolverFactory("ipopt")` with `solver` inside the block, since parmest asks for no other name.
+
+    Other threads' Pyomo work in celldoe waits meanwhile.
+
+    Parameters
+    ----------
+    solver
+        Any object with a Pyomo solver's `solve` and `options`.
+    """
     factory = pyo.SolverFactory
-    own_class, own_doc = factory.get_class("ipopt"), factory.doc("ipopt")
-    factory.unregister("ipopt")
-    factory.register("ipopt", own_doc)(lambda **_: solver)
-    try:
-        yield
-    finally:
+    with symbolic_work():
+        own_class, own_doc = factory.get_class("ipopt"), factory.doc("ipopt")
         factory.unregister("ipopt")
-        factory.register("ipopt", own_doc)(own_class)
+        factory.register("ipopt", own_doc)(lambda **_: solver)
+        try:
+            yield
+        finally:
+            factory.unregister("ipopt")
+            factory.register("ipopt", own_doc)(own_class)

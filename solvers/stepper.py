@@ -2,14 +2,16 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import casadi as ca
 import numpy as np
 
 from .dae import Dae, Key
 from .kernel import Array, Kernel, select
-from .lock import SYMBOLIC_LOCK
-from .native.integrator import SLACK, Integrator
+from .lock import symbolic_work
+from .native.integrator import Integrator, Solved, Task
+from .native.layout import SLACK
 
 _WALLS = 6
 _CLOSE = 0.5  # relative change of a parameter, up to which a first-order guess is the better one
@@ -37,6 +39,13 @@ class Stop:
     distance: float  # inside the bound, at the last values known
 
 
+class Walls(NamedTuple):
+    """How close a run comes to the few bounds that it comes closest to, the nearest first."""
+
+    margins: Array
+    sensitivities: Array  # margin, selected parameter
+
+
 @dataclass(frozen=True, eq=False)
 class Trajectory:
     """The elements that were completed. Outputs and sensitivities are those at each element's end."""
@@ -48,6 +57,7 @@ class Trajectory:
     stop: Stop | None
     parameters: Array
     selected: Array
+    walls: Walls
 
     def guess_at(self, parameters: Array) -> Array:
         """The stages at other parameters: to first order where these are close and sensitivities were kept,
@@ -71,7 +81,7 @@ class Stepper:
         observed = [*outputs, *(row for row in self._bounded.tolist() if row not in outputs)]
         self._bounded_columns = [observed.index(row) for row in self._bounded.tolist()]
         self._kernels: dict[str, Kernel] = {}
-        with SYMBOLIC_LOCK:
+        with symbolic_work():
             self._integrator = Integrator(dae, observed, self.measured)
             start = ca.vertcat(dae.initial, dae.z_guess)
             self._initial = Kernel([dae.p], [start, ca.jacobian(start, dae.p)])
@@ -121,10 +131,11 @@ class Stepper:
             raise ValueError(f"The model has {self._parameter_count} parameters; give a value for each.")
         start = start or self.initial(parameters)
         chosen = np.arange(len(parameters))[list(selected)]
-        state, keep = start.at(parameters), (keep_states, keep_states and keep_sensitivities)
-        solved = self._integrator.run(
-            steps, inputs, parameters, tuple(chosen.tolist()), (state, start.sensitivities[:, chosen]), keep, guess
-        )
+        if len(set(chosen)) < len(chosen):
+            raise ValueError("A parameter is selected twice; name each once.")
+        state, carried = start.at(parameters), start.sensitivities[:, chosen]
+        keep = keep_states, keep_states and keep_sensitivities
+        solved = self._integrator.run(Task(steps, inputs, parameters, tuple(chosen), state, carried, *keep, guess))
         done, stop = len(solved.observations), None
         if solved.refused is not None:
             stop = self._stop(done, solved.refused[self._bounded_columns])
@@ -132,38 +143,33 @@ class Stepper:
             stop = self._stop(0, self._bounded_values(state[None], np.zeros(1), parameters)[0][0])
         elif done < len(steps):
             stop = self._stop(done, solved.observations[-1, self._bounded_columns])
-        outputs = solved.observations[:, : self._outputs]
+        outputs, walls = solved.observations[:, : self._outputs], self._walls(solved)
         return Trajectory(
-            outputs, solved.sensitivities, solved.stages, solved.state_sensitivities, stop, parameters, chosen
+            outputs, solved.sensitivities, solved.stages, solved.state_sensitivities, stop, parameters, chosen, walls
         )
 
-    def nearest_bounds(
-        self, run: Trajectory, inputs: Array, parameters: Array, selected: Sequence[int]
-    ) -> tuple[Array, Array]:
-        """How close a run that kept its states comes to its nearest bounds, and the sensitivities of that."""
-        ends, held, dae = run.stages[:, -1], inputs[:, None], self.dae
-        (bounded,) = self._bounded_values(ends, held, parameters)
-        margins = self._margins(bounded).reshape(len(ends), -1)
-        nearest = np.argsort(margins.min(axis=0))[: min(_WALLS, np.isfinite(margins[0]).sum())]
-        when, (side, row) = margins.argmin(axis=0)[nearest], np.divmod(nearest, len(self._bounded))
-        (slopes,) = self._kernel(
-            "slopes", lambda: ca.jacobian(select(dae.values, self._bounded), ca.vertcat(dae.x, dae.z, dae.p))
-        )(ends[when], held[when], parameters)
-        slopes = slopes.reshape(len(when), len(self._bounded), ends.shape[1] + len(parameters))
-        by_state, by_parameter = np.split(slopes[np.arange(len(when)), row], [ends.shape[1]], axis=1)
-        total = by_parameter[:, list(selected)] + np.einsum("ks,ksp->kp", by_state, run.state_sensitivities[when])
-        return margins[when, nearest], (1 - 2 * side)[:, None] * total
+    def nearest_bounds(self, run: Trajectory, *_: object) -> Walls:
+        return run.walls
+
+    def _walls(self, solved: Solved) -> Walls:
+        least, greatest = solved.extremes[self._bounded_columns].T * [[1], [-1]]
+        lower, upper = self.dae.bounds[:, self._bounded]
+        with np.errstate(invalid="ignore"):  # a side without a bound gives NaN, which sorts last
+            margins = np.r_[least - lower, upper - greatest]
+        nearest = np.argsort(margins, kind="stable")[: min(_WALLS, np.isfinite(margins).sum())]
+        slopes = solved.extreme_sensitivities[self._bounded_columns]
+        return Walls(margins[nearest], np.vstack([slopes[:, 0], -slopes[:, 1]])[nearest])
 
     @property
     def _bounded_values(self) -> Kernel:
         return self._kernel("bounded", lambda: select(self.dae.values, self._bounded))
 
     def _kernel(self, name: str, expression: Callable[[], ca.SX]) -> Kernel:
-        with SYMBOLIC_LOCK:
-            if name not in self._kernels:
+        if name not in self._kernels:
+            with symbolic_work():
                 arguments = [ca.vertcat(self.dae.x, self.dae.z), self.dae.u, self.dae.p]
                 self._kernels[name] = Kernel(arguments, [expression()])
-            return self._kernels[name]
+        return self._kernels[name]
 
     def _margins(self, bounded: Array) -> Array:
         lower, upper = self.dae.bounds[:, self._bounded]

@@ -8,7 +8,7 @@ from operator import add
 import numpy as np
 
 from .block_lu import factorisation, solve_change, solve_sides, weight
-from .llvm import INTEGER, POINTER, REAL, TRUTH, Routine, machine_code, vector
+from .llvm import INTEGER, POINTER, REAL, TRUTH, Routine, Value, machine_code, vector
 from .memory import BUNDLE, Fields, Reals
 from .tape import Program, evaluation
 
@@ -44,7 +44,9 @@ def _correction(derivative: Reals) -> Routine:
     solve_change(code, m, count)
     squares = code.variable(0.0, m.stage)
     with code.loop(0, m.size) as v:
-        relative = m.change[v] * (1.0 / abs(m.state[v]).at_least(m.floors[v]))
+        # A variable that leaps from zero to a vast size brings its rounding error with it.
+        scale = abs(m.state[v]).at_least(m.floors[v]).at_least(1e-6 * abs(m.work[v][count - 1]))
+        relative = m.change[v] * (1.0 / scale)
         squares.value += relative * relative
     code.give(reduce(add, [squares.value[s] for s in range(count)]).apply("sqrt"))
     return code
@@ -114,14 +116,18 @@ def _propagation(derivative: Reals, evaluate: Routine, factor: Routine) -> Routi
             carried[v] = m.sides[count * v + (count - 1)]
             check.value += carried[v] * 0.0
         with code.loop(0, m.measured) as output:
-            total = code.variable(0.0, vector(BUNDLE))
-            with code.loop(m.gradient_starts[output], m.gradient_starts[output + 1]) as entry:
-                slope = m.work.after(m.gradients[2 * entry + 1], REAL)[count - 1]
-                total.value += carried[m.gradients[2 * entry]] * slope
-            m.sensitivities[(k * m.measured + output) * m.bundles + bundle] = total.value
-            check.value += total.value * 0.0
+            total = _sensitivity(code, m, count, output, bundle)
+            m.sensitivities[(k * m.measured + output) * m.bundles + bundle] = total
+            check.value += total * 0.0
     code.give(reduce(add, [check.value[lane] for lane in range(BUNDLE)]).equals(0.0))
     return code
+
+
+def _sensitivity(code: Routine, m: Fields, count: int, observation: Value, bundle: Value) -> Value:
+    total, carried = code.variable(0.0, vector(BUNDLE)), m.carried.after(bundle * m.carried_rows)
+    with code.loop(m.gradient_starts[observation], m.gradient_starts[observation + 1]) as entry:
+        total.value += carried[m.gradients[2 * entry]] * m.work.after(m.gradients[2 * entry + 1], REAL)[count - 1]
+    return total.value
 
 
 def _advance(count: int, evaluate: Routine, newton: Routine, propagate: Routine | None = None) -> Routine:
@@ -161,8 +167,18 @@ def _advance(count: int, evaluate: Routine, newton: Routine, propagate: Routine 
             m.state[v] = solved[count - 1]
             for s in range(count):
                 stages[s * m.size] = solved[s]
+        with code.loop(0, m.observed) as i, code.loop(0, 2) as side:
+            seen = m.outputs[k * m.observed + i]
+            signed = side.equals(0).choose(seen, seen * -1.0)
+            with code.when(signed < m.extremes[2 * i + side]):
+                m.extremes[2 * i + side] = signed
+                if propagate is not None:
+                    with code.loop(0, m.bundles) as bundle:
+                        found = _sensitivity(code, m, count, i, bundle)
+                        m.extreme_sensitivities[(2 * i + side) * m.bundles + bundle] = found
         if propagate is not None:
-            with code.loop(0, m.bundles) as bundle, code.loop(0, m.size) as v:
+            wanted = (m.kept_sensitivities > 0) | last.equals(k + 1)
+            with code.when(wanted), code.loop(0, m.bundles) as bundle, code.loop(0, m.size) as v:
                 kept = (k * m.kept_sensitivities * m.size + v) * m.bundles + bundle
                 m.state_sensitivities[kept] = m.carried[bundle * m.carried_rows + v]
     code.give(last)

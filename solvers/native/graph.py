@@ -7,8 +7,8 @@ import casadi as ca
 
 from ..errors import ModelError
 
-LIBRARY = ("exp", "log", "sin", "cos", "tan", "sinh", "cosh", "tanh", "asin", "acos", "atan", "asinh", "acosh", "atanh")
-LIBRARY += ("floor", "ceil", "log1p", "expm1")  # type: ignore[assignment]
+LIBRARY = ["exp", "expm1", "log", "log1p", "floor", "ceil", "sin", "cos", "tan", "sinh", "cosh", "tanh"]  # that of C
+LIBRARY += ["asin", "acos", "atan", "asinh", "acosh", "atanh"]
 _DIRECT = {getattr(ca, f"OP_{name.upper()}"): name for name in (*LIBRARY, "sqrt", "fabs", "fmax", "fmin", "inv")}
 _DIRECT |= {ca.OP_LT: "less", ca.OP_LE: "not_more", ca.OP_EQ: "equal", ca.OP_IF_ELSE_ZERO: "if"}
 _DIRECT |= {ca.OP_AND: "fmin", ca.OP_OR: "fmax"}

@@ -1,23 +1,29 @@
-"""Lays a compiled model and a run out in memory, and hands them to the machine code."""
+"""Lays a run out in memory, and hands it to the machine code a stretch at a time."""
 
-from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import casadi as ca
 import numpy as np
 
 from ..dae import Dae
-from ..kernel import Array, select
-from ..lock import SYMBOLIC_LOCK
+from ..kernel import Array
+from ..lock import symbolic_work
 from .collocation import compiled
-from .derivatives import gradients
-from .graph import ZERO, Graph
+from .layout import Layout, Selection
 from .memory import BUNDLE, Memory, aligned, lanes_for
-from .pivoting import Pattern, pattern
-from .tape import Tape
 
-SLACK = 1e-8  # a variable that rests on its bound may stray this far, relative to its size
-_WORK_PER_CALL = 5e6  # blocks times elements: about a tenth of a second, after which Python can see Ctrl-C
+_WORK_PER_CALL = 5e6  # blocks times elements: under a tenth of a second, after which Python can see Ctrl-C
+
+
+class Task(NamedTuple):
+    steps: Array
+    inputs: Array
+    parameters: Array
+    selected: tuple[int, ...]
+    state: Array
+    state_sensitivities: Array
+    keep_stages: bool
+    keep_sensitivities: bool
+    guess: Array | None
 
 
 class Solved(NamedTuple):
@@ -27,6 +33,8 @@ class Solved(NamedTuple):
     sensitivities: Array
     stages: Array
     state_sensitivities: Array
+    extremes: Array  # observation, (least, -greatest); only toward a bound, and otherwise minus infinity
+    extreme_sensitivities: Array  # observation, side, selected parameter; without that change of sign
     refused: Array | None  # the observations of a further element that was solved, but is out of bounds
 
 
@@ -34,179 +42,93 @@ class Integrator:
     """`observed` are rows of `dae.keys`, whose bounds end a run; the first `measured` get sensitivities."""
 
     def __init__(self, dae: Dae, observed: list[int], measured: int) -> None:
-        self._dae, self._measured = dae, measured
-        self._states, self._size = dae.x.numel(), dae.x.numel() + dae.z.numel()
+        self._layout = Layout(dae, observed, measured)
         self._derivative = tuple(map(tuple, np.linalg.inv(dae.butcher).tolist()))
-        self._lanes = lanes_for(len(dae.butcher))
-        self._graph = graph = Graph()
-        self._given = [graph.symbol(place <= self._size) for place in range(self._size + 1 + dae.p.numel())]
-        expressions = ca.vertcat(dae.f, dae.g, select(dae.values, observed))
-        nodes = graph.read(ca.vertcat(dae.x, dae.z, dae.u, dae.p), self._given, expressions)
-        self._equations, self._observations = nodes[: self._size], nodes[self._size :]
-        self._slopes = gradients(graph, self._equations, self._given[: self._size])
+        self._ready: dict[tuple[int, ...], Selection] = {}
 
-        point = ca.vertcat(dae.x, dae.z, dae.u, dae.p)
-        self._algebraic_slopes = ca.Function("slopes", [point], [ca.jacobian(dae.g, dae.z)])
-        typical = np.r_[ca.Function("start", [dae.p], [dae.initial])(dae.p_guess).full().ravel(), dae.z_guess]
-        self._pattern = self._pivot(typical, 0.0, dae.p_guess)
-        # Errors count against 1, unless a variable starts far below that; rounding about zero says nothing.
-        sizes = np.abs(np.nan_to_num(typical))
-        self._floors = np.where(sizes > 1e-13, np.minimum(1e3 * sizes, 1.0), 1.0)
-        floors = np.r_[self._floors[: self._states], np.ones(len(dae.keys))][observed]
-        bounds = dae.bounds[:, observed]
-        self._limits = np.ascontiguousarray(bounds + [[-SLACK], [SLACK]] * np.maximum(np.abs(bounds), floors))
-        self._tape = lru_cache(maxsize=16)(self._record)
-
-    def run(
-        self,
-        steps: Array,
-        inputs: Array,
-        parameters: Array,
-        selected: tuple[int, ...],
-        start: tuple[Array, Array],
-        keep: tuple[bool, bool],
-        guess: Array | None,
-    ) -> Solved:
-        """`start` is a state and its sensitivities. `keep` tells if all stages, and all their sensitivities, stay."""
-        with SYMBOLIC_LOCK:
-            tape, model = self._tape(selected)
-            advance = compiled(self._derivative, bool(selected))
-        memory = self._allocate(tape, model, steps, inputs, selected, keep, guess)
-        memory.work[self._size + 1 : len(self._given)] = parameters[:, None]
-        memory.state[:] = start[0]
-        carried = np.zeros((memory.carried_rows, memory.bundles * BUNDLE))
-        carried[:, : len(selected)] = np.vstack([start[1], np.eye(len(selected))])
-        memory.carried[:] = carried.reshape(len(carried), memory.bundles, BUNDLE).transpose(1, 0, 2)
-
-        done, stride = 0, 1 + int(_WORK_PER_CALL / (1 + len(memory.columns)) / (4 + memory.bundles))
-        table, pivoted_at = memory.table(), -1
-        while done < len(steps):
-            last = min(done + stride, len(steps))
+    def run(self, task: Task) -> Solved:
+        count, wanted = len(task.steps), len(task.selected)
+        selection = self._select(task.selected)
+        advance = compiled(self._derivative, bool(wanted))
+        memory = _allocate(selection, len(self._derivative), task)
+        stride = 1 + int(_WORK_PER_CALL / (20 + len(memory.columns)) / (4 + memory.bundles))
+        done, pivoted_at, converged = 0, -1, True
+        while done < count:
+            last, table = min(done + stride, count), memory.table()
             done = advance(table.ctypes.data, done, last)
+            converged = bool(np.isfinite(memory.factored_step[0]))
             if done < last:
-                if np.isfinite(memory.factored_step[0]) or pivoted_at == done or self._states == self._size:
+                if converged or pivoted_at == done or memory.states == memory.size:
                     break
-                # Newton's method has failed, perhaps on pivots that were chosen far from here.
-                with SYMBOLIC_LOCK:
-                    layout = self._layout(tape, self._pivot(memory.state, inputs[done], parameters))
-                memory = memory._replace(**layout, blocks=self._blocks(layout))
-                table, pivoted_at = memory.table(), done
+                # The pivots were chosen far from here, which may be why Newton's method has failed.
+                with symbolic_work():
+                    pivots = self._layout.pivots_at(np.r_[memory.state, task.inputs[done], task.parameters])
+                    fields = self._layout.pivoted(selection.tape, selection.forcings, memory.bundles, pivots)
+                memory = memory._replace(**fields, blocks=aligned(len(pivots.columns), *memory.blocks.shape[1:]))
+                pivoted_at = done
+        if done < count and not task.keep_sensitivities:
+            memory.state_sensitivities[:] = np.nan  # they are written only at the end of a stretch
         return Solved(
             memory.outputs[:done],
-            memory.sensitivities[:done, :, : len(selected)],
+            memory.sensitivities[:done, :, :wanted],
             memory.stages[:done],
-            memory.state_sensitivities[:done, :, : len(selected)],
-            memory.outputs[done] if done < len(steps) and np.isfinite(memory.factored_step[0]) else None,
+            memory.state_sensitivities[:done, :, :wanted],
+            memory.extremes,
+            memory.extreme_sensitivities[:, :, :wanted],
+            memory.outputs[done] if done < count and converged else None,
         )
 
-    def _pivot(self, variables: Array, held: float, parameters: Array) -> Pattern:
-        slopes = self._algebraic_slopes(np.r_[variables, held, parameters]).full()
-        return pattern([list(row) for row in self._slopes], slopes)
+    def _select(self, selected: tuple[int, ...]) -> Selection:
+        """A selection that is ready needs no lock, which a Pyomo solve in another thread may hold for minutes."""
+        if (selection := self._ready.get(selected)) is None:
+            with symbolic_work():
+                if (selection := self._ready.get(selected)) is None:
+                    compiled(self._derivative, bool(selected))
+                    selection = self._layout.select(selected)
+                    self._ready = dict(list(self._ready.items())[-15:]) | {selected: selection}
+        return selection
 
-    def _record(self, selected: tuple[int, ...]) -> tuple[Tape, dict[str, Any]]:
-        """The programs for one selection of parameters, and the fields of `Memory` that go with them."""
-        graph, size = self._graph, self._size
-        chosen = [self._given[size + 1 + index] for index in selected]
-        if len(set(chosen)) < len(chosen):
-            raise ValueError("A parameter is selected twice; name each once.")
-        forcings = gradients(graph, self._equations, chosen) if chosen else []
-        outputs = gradients(graph, self._observations[: self._measured], self._given[:size] + chosen) if chosen else []
 
-        def needed(*groups: Any) -> set[int]:
-            return set(graph.ancestors(node for group in groups for node in group))
-
-        residuals = needed(self._equations)
-        slopes = needed(*map(dict.values, self._slopes)) - residuals
-        forced = needed(*map(dict.values, forcings)) - residuals - slopes
-        seen = needed(self._observations, *map(dict.values, outputs))
-        programs = [residuals, slopes, forced, seen - residuals - slopes - forced if chosen else seen]
-        fixed = {node for program in programs for node in program if not graph.varies[node]}
-        tape = Tape(graph, self._given, [fixed, *(program - fixed for program in programs)], self._lanes)
-        tape.forcings = forcings  # type: ignore[attr-defined]
-        tape.bundles = -(-len(selected) // BUNDLE)  # type: ignore[attr-defined]
-        entries = np.array([pair for row in outputs for pair in row.items()], dtype=np.int32).reshape(-1, 2)
-        entries[:, 1] = tape.places(entries[:, 1])
-        return tape, {
-            "size": size,
-            "states": self._states,
-            "batches": tape.batches,
-            "operands": tape.operands,
-            "programs": tape.programs,
-            "floors": self._floors,
-            "observed": len(self._observations),
-            "observations": tape.places(self._observations),
-            "lowest": self._limits[0],
-            "highest": self._limits[1],
-            "bundles": -(-len(selected) // BUNDLE),
-            "measured": self._measured,
-            "gradient_starts": np.cumsum([0, *map(len, outputs)], dtype=np.int32),
-            "gradients": entries,
-            **self._layout(tape, self._pattern),
-        }
-
-    def _layout(self, tape: Any, pivots: Pattern) -> dict[str, Any]:
-        """The fields of `Memory` that depend on which equation goes with which variable."""
-        equations, columns = pivots.equations.tolist(), pivots.columns.tolist()
-        slopes = [
-            self._slopes[equations[v]].get(column, ZERO)
-            for v in pivots.order.tolist()
-            for column in columns[pivots.starts[v] : pivots.ends[v]]
-        ]
-        rows = [tape.forcings[equation] for equation in equations] if tape.forcings else []
-        found = sorted((p // BUNDLE, v, p % BUNDLE, node) for v, row in enumerate(rows) for p, node in row.items())
-        bundle, variable, lane, node = np.array(found, dtype=np.int32).reshape(-1, 4).T
-        return pivots._asdict() | {
-            "equations": tape.places(self._equations)[pivots.equations],
-            "slopes": tape.places(slopes),
-            "forcing_starts": np.searchsorted(bundle, np.arange(tape.bundles + 1)).astype(np.int32),
-            "forcings": np.column_stack([variable, lane, tape.places(node)]),
-        }
-
-    def _blocks(self, layout: dict[str, Any]) -> Array:
-        return aligned(len(layout["columns"]), len(self._derivative), self._lanes)
-
-    def _allocate(
-        self,
-        tape: Tape,
-        model: dict[str, Any],
-        steps: Array,
-        inputs: Array,
-        selected: tuple[int, ...],
-        keep: tuple[bool, bool],
-        guess: Array | None,
-    ) -> Memory:
-        count, size, stages, width = len(steps), self._size, len(self._derivative), model["bundles"] * BUNDLE
-        if steps.shape != (count,) or inputs.shape != (count,):  # the machine code checks nothing
-            raise ValueError(f"There are {steps.size} steps and {inputs.size} inputs; give one input for each step.")
-        usable = guess is not None and guess.shape == (count, stages, size)
-        work = aligned(len(tape.work), self._lanes)
-        work[:] = tape.work[:, None]
-        change, taken, last_change = aligned(3, size, self._lanes)
-        return Memory(
-            **model,
-            steps=np.ascontiguousarray(steps, dtype=float),
-            inputs=np.ascontiguousarray(inputs, dtype=float),
-            trends=_trends(steps, inputs),
-            guessed=count if usable else 0,
-            guess=np.ascontiguousarray(guess if usable else [], dtype=float),
-            kept=int(keep[0]),
-            kept_sensitivities=int(keep[1]),
-            outputs=np.empty((count, model["observed"])),
-            sensitivities=np.empty((count, self._measured, width)),
-            stages=np.empty((count if keep[0] else 1, stages, size)),
-            state_sensitivities=np.empty((count if keep[1] else 1, size, width)),
-            state=np.empty(size),
-            carried=aligned(model["bundles"], size + len(selected), BUNDLE),
-            carried_rows=size + len(selected),
-            factored_step=np.full(1, np.nan),
-            work=work,
-            blocks=self._blocks(model),
-            places=np.empty(size, dtype=np.int64),
-            change=change,
-            taken=taken,
-            last_change=last_change,
-            sides=aligned(size, stages, BUNDLE),
-        )
+def _allocate(selection: Selection, stages: int, task: Task) -> Memory:
+    fields, lanes = selection.fields, lanes_for(stages)
+    count, size, bundles, wanted = len(task.steps), fields["size"], fields["bundles"], len(task.selected)
+    work = aligned(len(selection.tape.work), lanes)
+    work[:] = selection.tape.work[:, None]
+    work[size + 1 : size + 1 + len(task.parameters)] = task.parameters[:, None]
+    start, carried = np.zeros((size + wanted, bundles * BUNDLE)), aligned(bundles, size + wanted, BUNDLE)
+    start[:size, :wanted], start[size:, :wanted] = task.state_sensitivities, np.eye(wanted)
+    carried[:] = start.reshape(size + wanted, bundles, BUNDLE).transpose(1, 0, 2)
+    guess = task.guess if task.guess is not None and task.guess.shape == (count, stages, size) else np.empty(0)
+    change, taken, last_change = aligned(3, size, lanes)
+    # The machine code checks no length, so these are made to fit or raise.
+    steps, inputs, state = np.empty(count), np.empty(count), np.empty(size)
+    steps[:], inputs[:], state[:] = task.steps, task.inputs, task.state
+    return Memory(
+        **fields,
+        steps=steps,
+        inputs=inputs,
+        trends=_trends(steps, inputs),
+        guessed=len(guess),
+        guess=np.ascontiguousarray(guess, dtype=float),
+        kept=int(task.keep_stages),
+        kept_sensitivities=int(task.keep_sensitivities),
+        outputs=np.empty((count, fields["observed"])),
+        sensitivities=np.empty((count, fields["measured"], bundles * BUNDLE)),
+        stages=np.empty((count if task.keep_stages else 1, stages, size)),
+        state_sensitivities=np.empty((count if task.keep_sensitivities else 1, size, bundles * BUNDLE)),
+        extremes=np.where(np.isfinite(np.column_stack([fields["lowest"], fields["highest"]])), np.inf, -np.inf),
+        extreme_sensitivities=np.zeros((fields["observed"], 2, bundles * BUNDLE)),
+        state=state,
+        carried=carried,
+        factored_step=np.full(1, np.nan),
+        work=work,
+        blocks=aligned(len(fields["columns"]), stages, lanes),
+        places=np.empty(size, dtype=np.int64),
+        change=change,
+        taken=taken,
+        last_change=last_change,
+        sides=aligned(size, stages, BUNDLE),
+    )
 
 
 def _trends(steps: Array, inputs: Array) -> Array:

@@ -34,7 +34,7 @@ class Memory(NamedTuple):
     ends: Indices
     columns: Indices
     slopes: Indices  # each entry's place in `work`
-    # Derivatives by parameters: of the equations for each bundle, and of the measured outputs.
+    # Derivatives by parameters: of the equations for each bundle, and of what is measured or has bounds.
     bundles: int
     forcing_starts: Indices
     forcings: Indices  # variable, lane, place in `work`
@@ -53,6 +53,8 @@ class Memory(NamedTuple):
     sensitivities: Bundles  # element, measured output, bundle
     stages: Reals  # element, stage, variable
     state_sensitivities: Bundles  # element, variable, bundle
+    extremes: Reals  # observation: its least value so far, and its greatest with the sign changed
+    extreme_sensitivities: Bundles  # observation, side, bundle
     # What is handed from element to element.
     state: Reals
     carried: Bundles  # bundle, variable and then selected parameter (an identity)

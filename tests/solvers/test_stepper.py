@@ -40,7 +40,7 @@ CASES = {
 def test_known_solutions_and_their_sensitivities(case):
     rate, algebraic, exact = CASES[case]
     stepper = stepper_of(rate, algebraic) if algebraic else stepper_of(rate)
-    steps = np.random.default_rng(0).uniform(0, 0.004, 1500)  # uneven, and more than one chunk
+    steps = np.random.default_rng(0).uniform(0, 0.004, 1500)  # uneven
     time = np.cumsum(steps)
     run = stepper.run(steps, np.zeros(len(steps)), np.array([0.7]), [0])
     assert run.stop is None
@@ -64,3 +64,14 @@ def test_a_solution_that_blows_up_stops_the_run():
 def test_a_model_that_is_not_square_is_refused():
     with pytest.raises(ValueError, match="not square"):
         stepper_of(lambda m, t: m.u, algebraic=lambda m, t: pyo.Constraint.Skip)
+
+
+def test_the_walls_are_the_least_margins_of_the_whole_run_with_their_slopes():
+    # x = cos(k t) swings between its bounds; the run ends before its lowest point.
+    stepper = stepper_of(lambda m, t: -(m.k**2) * m.w[t], bounds=(-1.25, 3))
+    steps, k = np.r_[0, np.full(100, 0.03)], 0.7
+    margins, slopes = stepper.run(steps, steps, np.array([k]), [0]).walls
+    assert margins == pytest.approx([np.cos(3 * k) + 1.25, 2])
+    assert slopes[:, 0] == pytest.approx([-3 * np.sin(3 * k), 0])
+    assert stepper.run(steps, steps, np.array([k])).walls.margins == pytest.approx(margins)
+    assert stepper_of(lambda m, t: m.u).run(steps, steps, np.array([k]), [0]).walls.sensitivities.shape == (0, 1)

@@ -1,0 +1,154 @@
+"""The machine code against Pyomo's own evaluation, SciPy's integrator, and differences of whole runs."""
+
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+from pyomo.core.expr.numeric_expr import MaxExpression, MinExpression
+from pyomo.dae import ContinuousSet, DerivativeVar
+from scipy.integrate import solve_ivp
+
+from celldoe.solvers.dae import compile_dae
+from celldoe.solvers.stepper import Stepper
+
+
+def stepper_of(starts, rates, algebraic=lambda x, y, u, p: [], parameters=1, stages=3):
+    """Every state and every algebraic variable is a measured output."""
+    m = pyo.ConcreteModel()
+    m.t = ContinuousSet(bounds=(0, 1))
+    m.u, m.p = pyo.Var(), pyo.Var(range(parameters), initialize=1.0)
+    count = len(algebraic([m.u] * 99, [m.u] * 99, m.u, m.p))
+    m.x, m.y = pyo.Var(m.t, range(len(starts))), pyo.Var(m.t, range(count), initialize=0.0)
+    m.dx = DerivativeVar(m.x, wrt=m.t)
+
+    def at(t):
+        return [m.x[t, i] for i in range(len(starts))], [m.y[t, i] for i in range(count)], m.u, m.p
+
+    m.rates = pyo.Constraint(m.t, range(len(starts)), rule=lambda m, t, i: m.dx[t, i] == rates(*at(t))[i])
+    m.algebraic = pyo.Constraint(m.t, range(count), rule=lambda m, t, i: algebraic(*at(t))[i] == 0)
+    m.starts = pyo.Constraint(range(len(starts)), rule=lambda m, i: m.x[0, i] == starts[i])
+    pyo.TransformationFactory("dae.collocation").apply_to(m, nfe=1, ncp=stages)
+    dae = compile_dae(m, [m.t], m.u, list(m.p.values()))
+    return Stepper(dae, dae.rows("x") + dae.rows("y"), measured=len(starts) + count)
+
+
+def differences(stepper, steps, inputs, p, size=1e-4):
+    runs = [[stepper.run(steps, inputs, p + sign * size * e).outputs for e in np.eye(len(p))] for sign in (1, -1)]
+    return np.moveaxis(np.subtract(*runs), 0, -1) / (2 * size)
+
+
+def formulas(a, b):
+    names = ["exp", "log", "log10", "sqrt", "sin", "cos", "tan", "sinh", "cosh", "tanh"]
+    names += ["asin", "acos", "atan", "asinh", "atanh"]
+    return [
+        *(getattr(pyo, name)(a * b) for name in names),
+        *(a**power for power in (-2, -0.5, 0.5, 1.5, 2, 3, 0.3, b)),
+        *(
+            pyo.acosh(1 + a),
+            2**a,
+            a / b,
+            -a - 2 * b * a * a,
+            (a + b) * (a - b) / (a + 3),
+            pyo.log(1 + a),
+            pyo.exp(a) - 1,
+        ),
+        *(abs(a - b), a * pyo.floor(4 * b), a * pyo.ceil(4 * b), MaxExpression((a, b)), MinExpression((a, b))),
+        pyo.Expr_if(a <= b, pyo.sqrt(b - a), pyo.log(a - b)),  # the branch not taken is undefined
+        pyo.Expr_if(a == b, 1, a),
+        pyo.Expr_if(pyo.inequality(0.3, a, 0.6, strict=True), a * b, b),
+    ]
+
+
+def test_every_operation_has_pyomos_value_and_the_right_slopes():
+    def equations(x, y, u, p):
+        return [y[i] - formula for i, formula in enumerate(formulas(x[0] * p[0], p[1]))]
+
+    stepper = stepper_of([0.2], lambda x, y, u, p: [u], equations, parameters=2)
+    steps, inputs, p = np.full(5, 0.13), np.ones(5), np.array([0.9, 0.55])
+    run = stepper.run(steps, inputs, p, [0, 1])
+    m = pyo.ConcreteModel()
+    m.a, m.b = pyo.Var(), pyo.Var(initialize=0.55)
+    for x, *found in run.outputs:
+        m.a.value = float(0.9 * x)
+        expected = [pyo.value(formula) for formula in formulas(m.a, m.b)[:-3]]
+        a, b = m.a.value, 0.55
+        expected += [(b - a) ** 0.5 if a <= b else np.log(a - b), a, a * b if 0.3 < a < 0.6 else b]
+        assert found == pytest.approx(expected, rel=1e-12)
+    assert len(run.outputs) == 5
+    assert run.sensitivities == pytest.approx(differences(stepper, steps, inputs, p, 1e-6), rel=1e-6, abs=1e-8)
+
+
+def heated_chain(x, y, u, p, maths=pyo):
+    """Five tanks, and a temperature in K that speeds them all and that they all heat."""
+    speed, feeds = maths.exp(3000 * p[10] * (1 / 300 - 1 / x[5])), [u, *x[:4]]
+    rates = [speed * (p[i] * feeds[i] - p[5 + i] * x[i] ** 2) for i in range(5)]
+    return [*rates, 3 * sum(x[i] * y[0] for i in range(5)) - p[11] * (x[5] - 300)]
+
+
+def heated(stages=3):
+    return stepper_of([0.5] * 5 + [300], heated_chain, lambda x, y, u, p: [pyo.sinh(y[0]) - x[0] * u], 13, stages)
+
+
+@pytest.mark.parametrize(("stages", "error"), [(1, 2e-2), (2, 1e-4), (3, 1e-6), (4, 1e-6), (5, 1e-6)])
+def test_a_coupled_model_follows_scipy_and_its_sensitivities_follow_differences(stages, error):
+    rng = np.random.default_rng(stages)
+    steps, inputs, p = np.r_[0, rng.uniform(0, 0.05, 80)], np.ones(81), rng.uniform(0.5, 1.5, 13)
+    stepper = heated(stages)
+    run = stepper.run(steps, inputs, p, range(13))  # two bundles; the last parameter is in no equation
+    exact = solve_ivp(
+        lambda t, x: heated_chain(x, [np.arcsinh(x[0])], 1.0, p, np), (0, steps.sum()), [0.5] * 5 + [300], rtol=1e-11
+    )
+    assert run.outputs[-1, :6] == pytest.approx(exact.y[:, -1], rel=error)
+    assert run.sensitivities == pytest.approx(differences(stepper, steps, inputs, p), rel=1e-5, abs=1e-5)
+    assert stepper.run(steps, inputs, p, [11, 2]).sensitivities == pytest.approx(run.sensitivities[..., [11, 2]])
+
+
+def test_threads_share_a_stepper_and_get_the_serial_numbers():
+    steps, inputs = np.full(3000, 0.01), np.random.default_rng(0).uniform(0.5, 1.5, 3000)
+
+    def work(stepper, seed):
+        run = stepper.run(steps, inputs, np.random.default_rng(seed).uniform(0.5, 1.5, 13), range(seed % 4))
+        return np.r_[
+            run.sensitivities.ravel(), stepper.variables(run.stages[0], inputs[:3, None], run.parameters)[0][0]
+        ]
+
+    alone, shared = heated(), heated()
+    with ThreadPoolExecutor(4) as pool:
+        together = list(pool.map(lambda seed: work(shared if seed % 3 else heated(), seed), range(16)))
+    assert all(np.array_equal(found, work(alone, seed)) for seed, found in enumerate(together))
+
+
+def test_a_guess_changes_nothing_even_where_it_is_bad():
+    stepper, steps, inputs, p = heated(), np.full(50, 0.1), np.ones(50), np.ones(13)
+    run = stepper.run(steps, inputs, p, keep_states=True)
+    for guess in (run.stages * 1.01, np.full_like(run.stages, np.nan), run.stages[:7]):
+        assert stepper.run(steps, inputs, p, guess=guess).outputs == pytest.approx(run.outputs, rel=1e-6)
+
+
+@pytest.mark.parametrize("size", [1e-9, 1e13])
+def test_the_size_of_a_state_does_not_change_its_accuracy(size):
+    steps = np.full(20, 0.1)
+    decaying = stepper_of([size], lambda x, y, u, p: [-(x[0] ** 2) / size]).run(steps, steps, np.ones(1))
+    assert decaying.outputs[-1, 0] / size == pytest.approx(1 / 3, rel=1e-6)
+    rising = stepper_of([0], lambda x, y, u, p: [size - x[0] ** 2 / size]).run(steps, steps, np.ones(1))
+    assert rising.outputs[-1, 0] / size == pytest.approx(np.tanh(2), rel=1e-6)
+
+
+@pytest.mark.parametrize("p", [(0.0, 1.0), (1.0, 0.0)])
+def test_pivots_that_vanish_at_other_parameters_are_chosen_again(p):
+    def equations(x, y, u, p):
+        a, b = pyo.sinh(y[0]), pyo.sinh(y[1])
+        return [p[0] * a + p[1] * b - x[0], p[1] * a - p[0] * b - 2 * x[0]]
+
+    run = stepper_of([1], lambda x, y, u, p: [0], equations, 2).run(np.ones(2), np.ones(2), np.array(p), [0])
+    assert np.sinh(run.outputs[-1, 1:]) == pytest.approx([1, -2] if p[0] else [2, 1])
+
+
+@pytest.mark.parametrize("fault", ["input", "parameter", "no root", "slope"])
+def test_a_run_without_a_solution_stops_and_holds_no_nan(fault):
+    stepper = stepper_of([1], lambda x, y, u, p: [pyo.sqrt(p[0]) * u], lambda x, y, u, p: [pyo.exp(y[0]) - x[0]])
+    inputs = np.array([1, 1, {"input": np.nan, "no root": -9}.get(fault, 1), 1])
+    run = stepper.run(np.ones(4), inputs, np.array([{"parameter": -1.0, "slope": 0.0}.get(fault, 1.0)]), [0])
+    assert run.stop.element == len(run.outputs) == (2 if fault in ("input", "no root") else 0)
+    assert np.isfinite(run.outputs).all() and np.isfinite(run.sensitivities).all()
