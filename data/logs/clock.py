@@ -16,6 +16,7 @@ from .times import DAY, is_date, is_duration, to_dates, to_durations
 
 # Names that do not say whether they count from the start of the test or of the step.
 _VAGUE = ("time", "t", "zeit", "时间")
+_MAX_ZEROS = 3
 
 
 @dataclass(frozen=True)
@@ -66,6 +67,31 @@ def calendar_at(table: Table, rows: Indices, clock: Clock, options: ReadOptions)
         if seconds is not None and np.isfinite(seconds).all():
             return table.label(column), seconds
     return None
+
+
+def mend_zeros(table: Table, clock: Clock) -> tuple[Clock, Mask]:
+    """Give a time to the rows that have 0 amid a test time which otherwise runs on. Also gives those rows."""
+    values, name = clock.values, parse_label(table.label(clock.column)).name
+    timed = np.flatnonzero(values != 0)
+    zero = (values == 0) & (np.cumsum(values > 0) > 0)
+    steps, apart = np.diff(values[timed]), np.diff(timed) - 1
+    # Step times start from zero too, and then stay low.
+    per_step = name in table.header.vendor.names_for("step_time") or (name in _VAGUE and (steps < 0).any())
+    if clock.form == "calendar" or per_step or not zero.any() or not (steps > 0).any():
+        return clock, np.zeros(len(values), dtype=bool)
+    rows = np.flatnonzero(zero)
+    before = np.searchsorted(timed, rows) - 1
+    onwards, zeros = np.r_[steps, 0][before], np.r_[apart, len(values) - 1 - timed[-1]][before]
+    usual = np.r_[0, steps][before]
+    # If there is room for it, the row was a reading at the usual interval; if not, it only marks the step.
+    fits = (usual > 0) & (onwards >= (zeros + 0.5) * usual)
+    stray = (onwards >= 0) & (zeros <= _MAX_ZEROS)
+    mended = values.copy()
+    mended[rows[stray]] = (values[timed[before]] + fits * usual * (rows - timed[before]))[stray]
+    zero[rows[~stray]] = False
+    if zero.any() and values[0] == 0 < values[1] and values[1] > 20 * steps.max():  # The first step's marker.
+        mended[0], zero[0] = values[1], True
+    return replace(clock, values=mended), zero
 
 
 def unwind(table: Table, clock: Clock, notes: list[str]) -> tuple[Clock, Mask]:

@@ -18,6 +18,8 @@ from .vendors import PLAIN
 _SEPARATORS = ("\t", ";", ",", "|", "  ", " ")
 _WORD = re.compile(r'"[^"]*"|\S+(?: / \S+| [(\[][^)\]]*[)\]])?')
 _WORD_OR_DATE = re.compile(r'"[^"]*"|(?:\d+[-./]\d+[-./]\d+|\d+d) +\d+:\S+(?: [AP]M)?|\S+')
+_WRAPPED = re.compile(r'\s*"((?:[^"]++|"")*+)"[,;\s]*')
+_SEVERAL_NUMBERS = re.compile(r'\d"*[,;|\s].*\d')
 
 
 def split_lines(text: str) -> list[str]:
@@ -28,11 +30,24 @@ def split_lines(text: str) -> list[str]:
     lines = text.split("\n")
     if '"' in text:
         _join_quoted_breaks(lines)
+        _unwrap(lines)
     return lines
 
 
-def read_lines(lines: list[str], options: ReadOptions, need_voltage: bool, notes: list[str]) -> Table:
-    separator, header = _find_layout(lines[: limits.MAX_PREAMBLE_ROWS], options)
+def read_lines(lines: list[str], options: ReadOptions, need_voltage: bool, notes: list[str], named: str = "") -> Table:
+    """`named` is the suffix of a binary format that the file has, although it does not start like one."""
+    layout = _find_layout(lines[: limits.MAX_PREAMBLE_ROWS], options)
+    if named and not (layout and layout[1].found) and options.time_column is None:
+        raise InputError(
+            f"the name ends in {named}, but the content is neither that nor a log in text; "
+            "copy the file again, or export it as text."
+        )
+    if not layout:
+        raise InputError(
+            f"no table of numbers starts in the first {limits.MAX_PREAMBLE_ROWS:,} rows or "
+            f"{limits.MAX_PREAMBLE_LENGTH:,} characters; export time, current and voltage as text or .xlsx."
+        )
+    separator, header = layout
     require_columns(header, options, need_voltage)
     if _is_cut_short(lines, separator, header):
         notes.append(f"The last row ({len(lines)}) is cut short and was left out.")
@@ -47,6 +62,21 @@ def _join_quoted_breaks(lines: list[str]) -> None:
         opens = lines[first].count('"') % 2 and re.search(r'(^|[,;\t])"[^"]*$', lines[first])
         if opens and last - first <= 8 and re.search(r'"([,;\t]|$)', lines[last]):
             lines[first : last + 1] = [" ".join(lines[first : last + 1]), *[""] * (last - first)]
+
+
+def _unwrap(lines: list[str]) -> None:
+    """A spreadsheet that took each line for one cell saves it in quotes, with its own quotes doubled.
+
+    It may add separators for empty cells, and it leaves bare a line that has no need of quotes.
+    """
+    sample = [line for line in lines[:: max(len(lines) // 200, 1)] + lines[-20:] if '"' in line]
+    cells = [match[1] for line in sample if (match := _WRAPPED.fullmatch(line))]
+    if sum(bool(_SEVERAL_NUMBERS.search(cell)) for cell in cells) > len(sample) / 2:
+        for index, line in enumerate(lines):
+            if match := _WRAPPED.fullmatch(line):
+                lines[index] = match[1].replace('""', '"')
+            elif index == len(lines) - 1:  # Cut short.
+                lines[index] = line.removeprefix('"')
 
 
 def _split(line: str, separator: str) -> list[str]:
@@ -65,7 +95,7 @@ def _split(line: str, separator: str) -> list[str]:
         return line.split(separator)
 
 
-def _find_layout(lines: list[str], options: ReadOptions) -> tuple[str, Header]:
+def _find_layout(lines: list[str], options: ReadOptions) -> tuple[str, Header] | None:
     lines = [line if len(line) <= limits.MAX_LINE_LENGTH else "" for line in lines]
     lines = lines[: bisect(list(accumulate(map(len, lines))), limits.MAX_PREAMBLE_LENGTH)]
     layouts = []
@@ -80,13 +110,7 @@ def _find_layout(lines: list[str], options: ReadOptions) -> tuple[str, Header]:
                 if len(header.found) == 3 and header.first_record < len(rows):
                     return separator, header
                 layouts.append((separator, header))
-    if not layouts:
-        raise InputError(
-            f"no table of numbers starts in the first {limits.MAX_PREAMBLE_ROWS:,} rows or "
-            f"{limits.MAX_PREAMBLE_LENGTH:,} characters; "
-            "export time, current and voltage as text or .xlsx."
-        )
-    return max(layouts, key=lambda layout: len(layout[1].found))
+    return max(layouts, key=lambda layout: len(layout[1].found), default=None)
 
 
 def _lines_up(header: Header, lines: list[str]) -> bool:

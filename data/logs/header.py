@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from ..errors import InputError
 from ..series import AMBIENT, TEMPERATURE
-from .labels import SIZES, Label, parse_label, squeeze, unit_of
+from .labels import SIZES, Label, counter_kind, parse_label, squeeze, unit_of
 from .numbers import is_number, to_numbers
 from .options import COLUMN_ROLES, ReadOptions, declines
 from .sensors import sensor_columns, temperature_unit
@@ -21,7 +21,7 @@ _NOT_MEASURED = re.compile(
     r"aux|max|min|lim|start|end|set|range|dens|charg|chg|avg|mean|mid|step|cyc|ocv|open|ref|ctrl|control|abs|"
     r"duration|rest|cut|upper|lower|anode|cathode|delta|^d[a-z]$|analog|ece|peak|nominal"
 )
-_MAX_SENSORS = 16
+_MAX_SENSORS, _MAX_COUNTERS = 16, 4
 _LOOK_AHEAD = 12  # Rows of units, further headers or summaries between a header and the first record.
 
 
@@ -47,7 +47,7 @@ class Header:
     @property
     def wanted(self) -> list[int]:
         """The columns worth keeping. The first column is among them since it marks summary rows."""
-        kept = {TEMPERATURE: _MAX_SENSORS, "step_time": 0 if self.candidates["time"] else 2}
+        kept = {TEMPERATURE: _MAX_SENSORS, "counter": _MAX_COUNTERS, "step_time": 0 if self.candidates["time"] else 2}
         return sorted(
             {0, *(column for role, found in self.candidates.items() for column in found[: kept.get(role, 2)])}
         )
@@ -84,6 +84,9 @@ def describe(labels: Row, options: ReadOptions, preamble: str = "") -> tuple[Ven
             candidates[role] = [] if declines(options, role) else _chosen(labels, choice)
             if role == "time" and not candidates[role]:
                 candidates["step_time"] = candidates["calendar"] = []
+    candidates["counter"] = _counters(labels, candidates.get("counter"))
+    if declines(options, "counter"):
+        candidates["capacity"] = []
     # A lone T is the time only where nothing better is.
     taken = {column for columns in candidates.values() for column in columns[:1]}
     for role in (TEMPERATURE, AMBIENT):
@@ -178,6 +181,17 @@ def _header_at(rows: Sequence[Row], index: int, options: ReadOptions) -> Header 
     if len(measured) == 2 and index + _LOOK_AHEAD >= len(rows):  # An empty table deserves its own message.
         return Header(index, len(rows), labels, vendor, candidates, preamble)
     return None
+
+
+def _counters(labels: Row, chosen: list[int] | None) -> list[int]:
+    """The first counter of each kind. Choosing a counter of charge or of discharge brings the other with it."""
+    firsts = {counter_kind(label): column for column, label in reversed(list(enumerate(labels)))}
+    if chosen is None:
+        return [firsts[kind] for kind in ("net", "any", "charge", "discharge") if kind in firsts]
+    other = (
+        {"charge": "discharge", "discharge": "charge"}.get(counter_kind(labels[chosen[0]]) or "") if chosen else None
+    )
+    return chosen[:1] + ([firsts[other]] if other and other in firsts else [])
 
 
 def _with_units_beside(labels: list[str], record: Row) -> list[str]:

@@ -37,6 +37,12 @@ _SUFFIXED = re.compile(r"(.+?)(?:[\s_.-]+in)?[\s_.-]+([^\s_.-]+)[_.]*")
 _INNER = re.compile(r"(.*?)[(\[]([^()\[\]]*)[)\]](.*)")
 _GLUED = re.compile(r"(.*(?:time|current|voltage))(?!s$)(.+)")
 
+_COUNTER = re.compile(
+    r"(step|cyc(le)?|total|cum(ulative)?|accumulated|net|dis|d|chg|charg(e|ing)|throughput|q|qo|capacity|cap|kapazit(ä|ae)t|"
+    r"m?amp(ere)?h(ou)?rs?|m?ah|accu|akku|counter|in|out|容量|充电|放电)+"
+)
+_NO_COUNTER = re.compile(r"(step|cyc(le)?|total|net|dis|d|counter|in|out)+|dq")
+
 
 class Label(NamedTuple):
     """`name` is in lower case without punctuation. `unit` is as written, or empty."""
@@ -77,3 +83,23 @@ def parse_label(text: str) -> Label:
     if (match := _GLUED.fullmatch(squeeze(text))) and unit_of(match[2]):
         return Label(match[1], match[2])
     return Label(squeeze(text), "")
+
+
+def counter_unit(label: str) -> str | None:
+    written = parse_label(label).unit
+    return "As" if written == "C" else unit_of(written, "capacity") or unit_of(label.partition("-")[0], "capacity")
+
+
+def counter_kind(label: str) -> str | None:
+    """Whether a label is that of a "charge", "discharge", "net" or "any" counter, if of a counter at all."""
+    name, written = parse_label(label)
+    unit = counter_unit(label)
+    if not _COUNTER.fullmatch(name) or _NO_COUNTER.fullmatch(name) or (written and not unit):
+        return None
+    if not unit and not re.search("cap|kap|ah|amp|容量", name):  # A bare "Charge" may be a flag.
+        return None
+    if re.search("net|qo|chargedis|accu$|akku", name):
+        return "net"
+    if re.search("dis|dchg|out$|放电", name):
+        return "discharge"
+    return "charge" if re.search("charg|chg|in$|充电", name) else "any"

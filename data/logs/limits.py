@@ -4,6 +4,7 @@ from ..errors import InputError
 
 MAX_BYTES = 1_000_000_000
 MAX_ROWS = 5_000_000
+MAX_CELLS = 20_000_000  # Of an .ods workbook. An .xls sheet cannot have more.
 MAX_PREAMBLE_ROWS = 3_000
 MAX_PREAMBLE_LENGTH = 300_000
 MAX_LINE_LENGTH = 100_000
@@ -12,6 +13,11 @@ MAX_LINE_LENGTH = 100_000
 def check_size(size: int) -> None:
     if size > MAX_BYTES:
         raise InputError(f"the data is larger than the limit of {MAX_BYTES / 1e6:g} MB; export a part of the test.")
+
+
+def check_cells(cells: int) -> None:
+    if cells > MAX_CELLS:
+        raise InputError(f"the workbook is larger than the limit of {MAX_CELLS:,} cells; export the test as text.")
 
 
 def check_rows(rows: int) -> None:

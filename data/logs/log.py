@@ -27,7 +27,7 @@ class Log:
     name
         The file's name.
     vendor
-        The cycler's maker if the file shows it beyond doubt, "Battery Data Format", or "plain table".
+        The cycler's maker, "Battery Data Format" or "plain table"; empty if the layout only resembles a vendor's.
     columns, units
         The file's label and unit for "time", "current", "voltage" and (if it was used) "state".
     sign
@@ -56,7 +56,7 @@ class Log:
             for role, label in {**self.columns, **self.channel_columns}.items()
         )
         lines = [
-            f"{self.name}: {self.vendor}, {len(series.time):,} rows",
+            f"{self.name}: {self.vendor or 'vendor not known'}, {len(series.time):,} rows",
             f"Columns: {', '.join(columns)}",
             f"Sign: {_SIGNS[self.sign]}",
             f"Duration: {series.duration:.7g} s, from {series.time[0]:.10g} s",
@@ -64,7 +64,8 @@ class Log:
             f"at up to {np.abs(series.current).max():.4g} A",
         ]
         if isinstance(series, Measurement):
-            lines.append(f"Voltage: {series.voltage.min():.4f} V to {series.voltage.max():.4f} V")
+            sound = series.voltage[~series.set_aside]
+            lines.append(f"Voltage: {sound.min():.4f} V to {sound.max():.4f} V")
         for name, title in ((TEMPERATURE, "Cell temperature"), (AMBIENT, "Ambient temperature")):
             celsius = series.channels.get(name, np.empty(0)) - ZERO_CELSIUS
             if (known := celsius[np.isfinite(celsius)]).size:

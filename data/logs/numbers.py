@@ -13,6 +13,7 @@ from ..series import Array
 LARGEST = 1e30  # Instruments write 9.9e37 for an overflow.
 _SPACES = " '\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{THIN SPACE}\N{RIGHT SINGLE QUOTATION MARK}"
 _NUMBER = re.compile(rf"['(]?[-+\N{{MINUS SIGN}}]?[.,]?\d[\d.,{_SPACES}]*([eE][-+]?\d+)?[-)]?")
+_PRINTED = re.compile(r"[-+]?(\d*)(?:[.,](\d*))?(?<=[\d.,])(?:[eE]([-+]?\d{1,3}))?")
 _OTHER = {".": ",", ",": "."}
 _GROUPED = {
     mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}([{other}{_SPACES}]\d{{3}})+([{mark}]\d*)?")
@@ -67,6 +68,17 @@ def to_numbers(cells: Sequence[str], mark: str) -> Array:
             values = np.array([_hopefully(cell) for cell in pointed], dtype=float)
     values[np.abs(values) >= LARGEST] = np.nan
     return values
+
+
+def last_digit(cells: Sequence[str] | np.ndarray, values: Array) -> Array:
+    """The worth of the last printed digit of each of `values`, in a column of fixed decimals or significant digits."""
+    decimals, digits = -30, 1
+    for cell in cells[:: max(len(cells) // 2000, 1)]:
+        if match := _PRINTED.fullmatch(cell):
+            decimals = max(decimals, len(match[2] or "") - int(match[3] or 0))
+            digits = max(digits, len((match[1] + (match[2] or "")).lstrip("0")))
+    decade = np.floor(np.log10(np.maximum(np.abs(values), 1e-30)))
+    return np.maximum(10.0 ** -(decimals if -30 < decimals < 30 else 30), 10.0 ** (decade - min(digits, 15) + 1))
 
 
 def _hopefully(cell: str) -> float:

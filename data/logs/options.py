@@ -9,10 +9,12 @@ from .labels import SIZES, unit_of
 from .sensors import temperature_unit
 
 CHARGE_POSITIVE, DISCHARGE_POSITIVE, FROM_VOLTAGE = "charge-positive", "discharge-positive", "from-voltage"
-_OPTIONAL_ROLES = ("temperature", "ambient")
+KEEP = "keep"
+_OPTIONAL_ROLES = ("temperature", "ambient", "counter")
 COLUMN_ROLES = ("time", "current", "voltage", "state", *_OPTIONAL_ROLES)
 _CHOICES = {
     "sign": (CHARGE_POSITIVE, DISCHARGE_POSITIVE, FROM_VOLTAGE),
+    "wild_rows": ("set-aside", KEEP),
     "decimal": (".", ","),
     "date_order": ("dmy", "mdy", "ymd"),
 }
@@ -30,11 +32,15 @@ class ReadOptions:
         The column that gives an unsigned current its direction.
     temperature_column, ambient_column
         The columns of the cell's own temperature and of its surroundings'; "none" reads none.
+    counter_column
+        The charge counter, which is then believed wherever it differs from the current; "none" reads none.
     time_unit, current_unit, voltage_unit, temperature_unit
         Such as "min", "mA", "mV" and "F".
     sign
         What positive current means in the file: "charge-positive" or "discharge-positive". "from-voltage" recovers
         the direction of an unsigned current.
+    wild_rows
+        "keep" trusts every row's voltage and current; the default is "set-aside".
     sheet
         A workbook's sheet, by name or by number from 1.
     decimal
@@ -51,11 +57,13 @@ class ReadOptions:
     state_column: str | int | None = None
     temperature_column: str | int | None = None
     ambient_column: str | int | None = None
+    counter_column: str | int | None = None
     time_unit: str | None = None
     current_unit: str | None = None
     voltage_unit: str | None = None
     temperature_unit: str | None = None
     sign: str | None = None
+    wild_rows: str | None = None
     sheet: str | int | None = None
     decimal: str | None = None
     date_order: str | None = None

@@ -2,21 +2,25 @@
 
 import math
 import os
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias, Union
 
 import numpy as np
 
 from ..errors import InputError
-from ..series import Array, Measurement, Protocol
+from ..series import AMBIENT, TEMPERATURE, Array, Measurement, Protocol
 from . import clock as clocks
 from .channels import read_channels
-from .labels import SIZES, parse_label
+from .electrodes import cell_voltage
+from .frames import read_frame
+from .labels import SIZES
 from .log import Log
-from .options import ReadOptions
-from .records import read_records
+from .mending import Readings, find_wild_rows, follow_counter, note_wild_rows
+from .options import FROM_VOLTAGE, ReadOptions
+from .records import Records, read_records
 from .sign import FROM_STATE, find_sign, read_states
-from .sources import read_file, read_frame
+from .sources import read_file
 from .table import Table
 from .units import check_against_cell, check_voltage, find_units, find_voltage_unit
 
@@ -42,7 +46,7 @@ def read_log(
     name = "DataFrame" if path is None else path.name or str(path)
     try:
         if path is None:
-            table = read_frame(source, options, need_voltage)
+            table = read_frame(source, options, need_voltage, notes)
         else:
             table = read_file(path, options, need_voltage, notes)
         return _interpret(name, table, options, one_c, notes)
@@ -65,51 +69,52 @@ def read_protocol(source: Source, options: ReadOptions | None = None) -> Protoco
 
 def _interpret(name: str, table: Table, options: ReadOptions, one_c: float | None, notes: list[str]) -> Log:
     records = read_records(table, options, notes)
+    whole, columns, units, form = _in_si_units(records, options, notes)
+    rows = clocks.window(whole.table, whole.time, options)
+    for following, message in records.faults:
+        if (following > rows.start or options.start is None) and (following < rows.stop or options.end is None):
+            raise InputError(message)
+    part, sign = _signed(whole, rows, options, one_c, form, notes)
+    if sign == FROM_STATE and (states := read_states(whole.table, options)):
+        columns["state"] = whole.table.label(states[0])
+    note_wild_rows(part, notes)
+    counted = follow_counter(part, SIZES["current"][units["current"]], options, notes)
+    if not counted:
+        _note_gap(part, notes)
+    part, added = counted or (part, np.zeros(len(part.time), dtype=bool))
+
+    found = read_channels(part.table.take(~added), part.time[~added], options, notes)
+    channels = {key: channel.values[np.cumsum(~added) - ~added] for key, channel in found.items()}
+    for key in {TEMPERATURE, AMBIENT} & set(channels):
+        channels[key][added] = np.nan
+    discharging = 0.0 - part.current  # The one place where the sign changes on reading; this form gives no -0.0.
+    series = Protocol(part.time, discharging, channels=channels)
+    if part.voltage is not None:
+        series = Measurement(
+            part.time, discharging, part.voltage, name=name, channels=channels, set_aside=part.set_aside
+        )
+    labels = {key: channel.label for key, channel in found.items()}
+    return Log(series, name, table.header.vendor.name, columns, units, sign, tuple(notes), labels)
+
+
+def _in_si_units(
+    records: Records, options: ReadOptions, notes: list[str]
+) -> tuple[Readings, dict[str, str], dict[str, str], str]:
+    """All the records, the label and the unit of each column, and the form of the clock."""
     table, voltage = records.table, records.voltage
-    clock, restarts = clocks.unwind(table, records.clock, notes)
+    clock, untimed = clocks.mend_zeros(table, records.clock)
+    clock, restarts = clocks.unwind(table, clock, notes)
     time_unit, current_unit = find_units(table, clock, records.current, options, notes)
     columns = {"time": table.label(clock.column), "current": table.label(table.columns("current")[0])}
     units = {"time": clock.form if clock.form in ("clock", "calendar") else time_unit, "current": current_unit}
     time = clocks.add_pauses(table, clock, _in_si(clock.values, "time", time_unit), restarts, options, notes)
-    time = clocks.settle(time, notes)
-    current = _in_si(records.current, "current", current_unit)
     if voltage is not None:
-        columns["voltage"] = table.label(table.columns("voltage")[0])
+        columns["voltage"], voltage = cell_voltage(table, voltage, options, notes)
         units["voltage"] = find_voltage_unit(table, voltage, options, notes)
         voltage = _in_si(voltage, "voltage", units["voltage"])
-        _note_reference_electrode(table, notes)
-
-    rows = clocks.window(table, time, options)
-    for following, message in records.faults:
-        if (following > rows.start or options.start is None) and (following < rows.stop or options.end is None):
-            raise InputError(message)
-    part, part_voltage = table.take(rows), None if voltage is None else voltage[rows]
-    if part_voltage is not None:
-        check_voltage(part, part_voltage)
-    if one_c is not None:
-        check_against_cell(part, current[rows], part_voltage, one_c)
-    _check_spacing(part, time[rows], current[rows], clock.form, notes)
-    current, sign = _signed(table, time, current, voltage, rows, options, notes)
-    if sign == FROM_STATE and (states := read_states(table, options)):
-        columns["state"] = table.label(states[0])
-
-    discharging = 0.0 - current  # The one place where the sign changes on reading; this form gives no -0.0.
-    found = read_channels(part, time[rows], options, notes)
-    channels = {key: channel.values for key, channel in found.items()}
-    if part_voltage is None:
-        series = Protocol(time[rows], discharging, channels=channels)
-    else:
-        series = Measurement(time[rows], discharging, part_voltage, name=name, channels=channels)
-    return Log(
-        series,
-        name,
-        table.header.vendor.name,
-        columns,
-        units,
-        sign,
-        tuple(notes),
-        {key: c.label for key, c in found.items()},
-    )
+    current = _in_si(records.current, "current", current_unit)
+    faults = {"where the time is 0, so it was taken from the rows around": untimed}
+    return Readings(table, clocks.settle(time, notes), current, voltage, faults), columns, units, clock.form
 
 
 def _in_si(values: Array, quantity: str, unit: str) -> Array:
@@ -118,44 +123,50 @@ def _in_si(values: Array, quantity: str, unit: str) -> Array:
 
 
 def _signed(
-    table: Table,
-    time: Array,
-    current: Array,
-    voltage: Array | None,
-    rows: slice,
-    options: ReadOptions,
-    notes: list[str],
-) -> tuple[Array, str]:
-    """The whole log shows the sign better than a window does, unless the window is there to avoid a defect."""
-    if rows.stop - rows.start < len(time) and (np.diff(time) >= 0).all():
+    whole: Readings, rows: slice, options: ReadOptions, one_c: float | None, form: str, notes: list[str]
+) -> tuple[Readings, str]:
+    """The window, checked, with its wild rows marked and its current signed."""
+    part = find_wild_rows(whole.take(rows), options)
+    sound = part.take(~part.set_aside)
+    if len(sound.time) < 2:
+        raise InputError("fewer than two rows are left that are not set aside; give --wild-rows keep.")
+    if sound.voltage is not None:
+        check_voltage(sound.table, sound.voltage)
+    if one_c is not None:
+        check_against_cell(part.table, part.current, part.voltage, one_c)
+    _check_clock(part, form)
+    # The whole log shows the sign better than a window does, unless the window is there to avoid a defect.
+    current = None
+    if len(part.time) < len(whole.time) and (np.diff(whole.time) >= 0).all():
         try:
-            signed, sign = find_sign(table, time, current, voltage, options, notes)
+            current, sign = find_sign(find_wild_rows(whole, options), options, notes)
+            current = current[rows]
         except InputError:
             notes.append("The sign could be checked only between --start and --end: it is in doubt outside them.")
-        else:
-            return signed[rows], sign
-    voltage = None if voltage is None else voltage[rows]
-    return find_sign(table.take(rows), time[rows], current[rows], voltage, options, notes)
+    if current is None:
+        current, sign = find_sign(part, options, notes)
+    if sign in (FROM_STATE, FROM_VOLTAGE):  # A reversal is a step, which shows only now.
+        directed = replace(whole.take(rows), current=np.copysign(whole.current[rows], current))
+        return find_wild_rows(directed, options, signed=True), sign
+    return replace(part, current=current), sign
 
 
-def _check_spacing(table: Table, time: Array, current: Array, form: str, notes: list[str]) -> None:
-    steps = np.diff(time)
-    if not steps.any() or (form == "calendar" and np.mean(steps == 0) > 0.5 and clocks.resolution(time) > 1):
+def _check_clock(readings: Readings, form: str) -> None:
+    steps = np.diff(readings.time)
+    coarse = form == "calendar" and np.mean(steps == 0) > 0.5 and clocks.resolution(readings.time) > 1
+    if not steps.any() or coarse:
         raise InputError(
-            f"the time stands still from {table.where(np.argmin(steps))} on, or has lost its seconds; "
+            f"the time stands still from {readings.table.where(np.argmin(steps))} on, or has lost its seconds; "
             "name a finer clock with --time-column, or export again."
         )
-    charge = np.abs(current[1:]) * steps
+
+
+def _note_gap(readings: Readings, notes: list[str]) -> None:
+    steps = np.diff(readings.time)
+    charge = np.abs(readings.current[1:]) * steps
     row = int(np.argmax(charge))
     if len(steps) > 20 and steps[row] > 20 * np.sort(steps)[-3] and charge[row] > 0.01 * charge.sum():
         notes.append(
-            f"The current of {table.where(row + 1)} counts for the whole gap of {steps[row]:.6g} s before it; "
-            "if the test was paused there, use --start or --end."
+            f"The current of {readings.table.where(row + 1)} counts for the whole gap of {steps[row]:.6g} s before "
+            "it; if the test was paused there, use --start or --end."
         )
-
-
-def _note_reference_electrode(table: Table, notes: list[str]) -> None:
-    used = table.label(table.columns("voltage")[0])
-    for label in table.header.labels:
-        if parse_label(used).name == "ewe" and parse_label(label).name == "eweece":
-            notes.append(f"If the cell has a reference electrode, its voltage is {label!r} (--voltage-column).")

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..series import Array
+from .mending import Readings
 from .options import CHARGE_POSITIVE, DISCHARGE_POSITIVE, FROM_VOLTAGE, ReadOptions
 from .recovery import recover
 from .response import judge
@@ -32,14 +33,18 @@ def read_states(table: Table, options: ReadOptions) -> tuple[int, Array] | None:
     return None
 
 
-def find_sign(
-    table: Table, time: Array, current: Array, voltage: Array | None, options: ReadOptions, notes: list[str]
-) -> tuple[Array, str]:
-    """The signed current, and the convention that the file was found to have."""
+def find_sign(readings: Readings, options: ReadOptions, notes: list[str]) -> tuple[Array, str]:
+    """The signed current, and the convention that the file was found to have. Rows set aside have no say."""
+    table, current, voters = readings.table, readings.current, ~readings.set_aside
+    sound = readings.take(voters)
     if options.sign == FROM_VOLTAGE:
-        if voltage is None:
+        if sound.voltage is None:
             raise InputError("--sign from-voltage needs a voltage column; name it with --voltage-column.")
-        return recover(table, time, np.abs(current), voltage), FROM_VOLTAGE
+        found = recover(sound.table, sound.time, np.abs(sound.current), sound.voltage)
+        # A row that is set aside goes with the neighbour whose current is more like its own.
+        before, after = (found[np.clip(np.cumsum(voters) - back, 0, len(found) - 1)] for back in (1, voters * 1))
+        nearer = np.abs(np.abs(before) - np.abs(current)) < np.abs(np.abs(after) - np.abs(current))
+        return np.copysign(current, np.where(nearer, before, after)), FROM_VOLTAGE
     stated = options.sign or _declared(table)
     if states := read_states(table, options):
         shown = _shown_by_states(current, states[1])
@@ -52,8 +57,9 @@ def find_sign(
         current = -current
     if not current.any():
         return current, stated or CHARGE_POSITIVE
-    if voltage is not None:
-        return _check(table, time, current, voltage, stated, options, notes)
+    if sound.voltage is not None:
+        way, sign = _check(sound.table, sound.time, current[voters], sound.voltage, stated, options, notes)
+        return way * current, sign
     if stated is None:
         if table.header.commented or table.header.row < 0:
             raise InputError(
@@ -102,11 +108,12 @@ def _check(
     stated: str | None,
     options: ReadOptions,
     notes: list[str],
-) -> tuple[Array, str]:
+) -> tuple[int, str]:
+    """-1 if the current must be reversed and otherwise 1, and the convention."""
     verdict = judge(time, current, voltage)
     sign, where = stated or CHARGE_POSITIVE, table.where(verdict.row)
     if verdict.finding == "agrees":
-        return current, sign
+        return 1, sign
     if verdict.finding == "unknown":
         if stated is None:
             notes.append(
@@ -114,16 +121,16 @@ def _check(
             )
         elif options.sign is None:
             notes.append("The voltage does not confirm the sign of the current (--sign).")
-        return current, sign
+        return 1, sign
     if options.sign and sign != FROM_STATE:
         notes.append(f"The voltage moves against the current from {where} on, but --sign {sign} was followed.")
-        return current, sign
+        return 1, sign
     if verdict.finding == "opposite" and stated is None:
         notes.append("Positive current lowers the voltage, so it was taken to discharge the cell (--sign).")
-        return -current, DISCHARGE_POSITIVE
+        return -1, DISCHARGE_POSITIVE
     if verdict.finding == "slight" and stated is not None:
         notes.append(f"The voltage drifts a little against the current from {where} on; check the sign (--sign).")
-        return current, sign
+        return 1, sign
     if sign == FROM_STATE:
         raise InputError(
             f"the voltage moves against the direction that the state gives from {where} on; "

@@ -1,71 +1,71 @@
-"""Telling the kinds of input apart by their content."""
+"""Telling the kinds of file apart by their content."""
 
 import gzip
 import io
+import zipfile
 import zlib
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any
-
-import numpy as np
 
 from ..errors import InputError
 from ..text import decode
-from . import limits
+from . import binary, limits, workbook
 from .delimited import read_lines, split_lines
-from .header import Header, describe, require_columns
 from .options import ReadOptions
 from .table import Table
-from .workbook import cell_text, read_workbook
 
-_BINARY = {
-    b"\xd0\xcf\x11\xe0": "an old Excel (.xls) or password-protected workbook",
-    b"BIO-LOGIC MODULAR": "BioLogic's binary .mpr",
-    b"NEWARE\x00": "Neware's binary .nda",
-    b"NEWARE2": "Neware's binary .nda",
+Reader = Callable[[bytes, ReadOptions, bool, list[str]], Table]
+
+_READERS: dict[bytes, Reader] = {
+    b"\xd0\xcf\x11\xe0": workbook.read_xls,
+    b"BIO-LOGIC MODULAR": binary.read_mpr,
+    b"NEWARE\x00": binary.read_nda,
+    b"NEWARE2": binary.read_nda,
+    b"PAR1": binary.read_parquet,
+}
+_NOT_READ = {
     b"\x00\x01\x00\x00Standard": "Arbin's .res database",
-    b"PAR1": "a Parquet file",
     b"MATLAB ": "a MATLAB file",
     b"\x89HDF": "an HDF5 file",
 }
+_BINARY_SUFFIXES = (".mpr", ".nda", ".ndax", ".parquet", ".xls", ".xlsx", ".ods")
 
 
 def read_file(path: Path, options: ReadOptions, need_voltage: bool, notes: list[str]) -> Table:
     raw = _read_bytes(path)
-    if raw.startswith(b"PK\x03\x04"):
-        return read_workbook(raw, options, need_voltage, notes)
-    for magic, kind in _BINARY.items():
-        if raw.startswith(magic):
-            raise InputError(f"this is {kind}, which is not read; export it as text or .xlsx.")
+    if reader := _binary_reader(raw):
+        return reader(raw, options, need_voltage, notes)
     if not raw.strip():
         raise InputError("the file is empty; export it again.")
     # Neware's Chinese software saves in the local code page, which only its words give away.
     chinese = all(word.encode("gb18030") in raw[:20_000] for word in ("电压", "电流"))
     text = raw.decode("gb18030", errors="replace") if chinese else decode(raw)
     del raw  # Each of these copies may be a gigabyte.
+    # Cyclers do save text under a workbook's name, so the name matters only once the text has failed.
+    misnamed = path.suffix.lower() in _BINARY_SUFFIXES
     lines = split_lines(text)
     del text
-    return read_lines(lines, options, need_voltage, notes)
+    return read_lines(lines, options, need_voltage, notes, path.suffix if misnamed else "")
 
 
-def read_frame(frame: Any, options: ReadOptions, need_voltage: bool) -> Table:
-    """Rows are counted from 1, by position."""
-    import pandas as pd
-
-    if not isinstance(frame, pd.DataFrame):
-        raise InputError(f"a log is a path or a pandas DataFrame, not {type(frame).__name__}.")
-    limits.check_rows(len(frame))
-    if frame.index.name is not None or isinstance(frame.index, pd.DatetimeIndex | pd.TimedeltaIndex):
-        name = frame.index.name or "time"
-        frame = frame if name in frame.columns else frame.rename_axis(name).reset_index()
-    labels = [" ".join(map(str, label)) if isinstance(label, tuple) else str(label).strip() for label in frame.columns]
-    header = Header(0, 0, labels, *describe(labels, options))
-    require_columns(header, options, need_voltage)
-    cells = {}
-    for column in header.wanted:
-        values = frame.iloc[:, column]
-        texts = map(cell_text, values.astype(object).where(values.notna(), None))
-        cells[column] = np.array(list(texts), dtype=object)
-    return Table(header, cells, np.arange(1, len(frame) + 1), np.zeros(len(frame), dtype=np.intp))
+def _binary_reader(raw: bytes) -> Reader | None:
+    for magic, kind in _NOT_READ.items():
+        if raw.startswith(magic):
+            raise InputError(f"this is {kind}, which is not read; export it as text or .xlsx.")
+    if not raw.startswith(b"PK\x03\x04"):
+        return next((reader for magic, reader in _READERS.items() if raw.startswith(magic)), None)
+    try:
+        with zipfile.ZipFile(io.BytesIO(raw)) as archive:
+            sizes = {member.filename: member.file_size for member in archive.infolist()}
+    except (zipfile.BadZipFile, NotImplementedError, ValueError) as error:
+        raise InputError(
+            "this is an archive that is cut short or damaged, so not a readable .xlsx, .ods or .ndax file; "
+            "copy it again, or export it as text."
+        ) from error
+    limits.check_size(sum(sizes.values()))
+    if "data.ndc" in sizes:
+        return binary.read_ndax
+    return workbook.read_ods if "content.xml" in sizes else workbook.read_xlsx
 
 
 def _read_bytes(path: Path) -> bytes:

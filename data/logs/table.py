@@ -1,5 +1,6 @@
 """A file's rows as text, in the columns that matter, whatever kind of file it was."""
 
+import datetime as dt
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from itertools import islice
@@ -106,6 +107,17 @@ def collect(header: Header, rows: Iterable[Row], notes: list[str]) -> Table:
         if indent > 1:
             cells[LAYER_CYCLE] = np.array(cycles, dtype=object)[sections]
     return Table(header, cells, np.array(numbers, dtype=np.intp), sections)
+
+
+def cell_text(value: object) -> str:
+    """A typed cell as a text file would have it."""
+    if value is None:
+        return ""
+    if isinstance(value, dt.datetime) and value.year <= 1900:  # A duration of over a day in a clock's format.
+        value -= dt.datetime(1899, 12, 31 if value < dt.datetime(1900, 3, 1) else 30)
+    if isinstance(value, dt.timedelta):
+        return f"0:00:{value.total_seconds():.6f}"
+    return str(value).strip()
 
 
 def count(number: int | np.integer, noun: str) -> str:

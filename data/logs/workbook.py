@@ -1,67 +1,117 @@
-"""Excel workbooks: choosing the sheet, and joining those that continue one another."""
+"""Workbooks: choosing the sheet, and joining those that continue one another.
 
-import datetime as dt
+openpyxl reads .xlsx row by row. calamine, which reads .xls and .ods, holds each sheet as a full rectangle.
+"""
+
 import io
 import re
-import warnings
 import zipfile
-import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from itertools import islice, pairwise
-from typing import Any
+from typing import Any, NamedTuple
+from xml.parsers import expat
 
 import numpy as np
 
 from ..errors import InputError
 from . import limits
 from .header import Header, find_header, require_columns
+from .libraries import reading, require
 from .numbers import to_numbers
 from .options import ReadOptions
-from .table import Table, collect
+from .table import Table, cell_text, collect
 from .times import to_durations
 
+XLSX, XLS, ODS = "an .xlsx workbook", "an .xls workbook", "an .ods workbook"
 # Arbin's statistics have the same columns as its records, with one row for each cycle.
 _SUMMARY_SHEET = re.compile(r"statis|summary|info|^(cycle|step)s?$", re.IGNORECASE)
-_DAMAGE = (zipfile.BadZipFile, zlib.error, KeyError, SyntaxError, ValueError, TypeError, IndexError, EOFError, OSError)
 
 
-def read_workbook(raw: bytes, options: ReadOptions, need_voltage: bool, notes: list[str]) -> Table:
+class Sheet(NamedTuple):
+    title: str
+    rows: Callable[[], Iterator[list[str]]]
+
+
+def read_xlsx(raw: bytes, options: ReadOptions, need_voltage: bool, notes: list[str]) -> Table:
     import openpyxl
 
-    try:
+    def rows(sheet: Any) -> Iterator[list[str]]:
+        sheet.reset_dimensions()  # Some writers state a wrong size, which would cut the sheet short.
+        return ([cell_text(value) for value in row] for row in sheet.iter_rows(values_only=True))
+
+    with reading(XLSX):
         with zipfile.ZipFile(io.BytesIO(raw)) as archive:
-            limits.check_size(sum(member.file_size for member in archive.infolist()))
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # About styles, which cyclers leave out.
-            book = openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=True)
-            chosen = _choose_sheets(book.worksheets, options, need_voltage)
-            tables = {sheet.title: collect(header, _rows(sheet), notes) for sheet, header in chosen}
-    except InputError:
-        raise
-    except _DAMAGE as error:
-        raise InputError("this is an archive but not a readable .xlsx workbook; export it as text or .xlsx.") from error
-    if len(book.worksheets) > 1:
+            if not any(name.endswith("workbook.xml") for name in archive.namelist()):
+                raise InputError("this is an archive but not a readable .xlsx workbook; unpack it, or export as text.")
+        book = openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=True)
+        sheets = [Sheet(sheet.title, partial(rows, sheet)) for sheet in book.worksheets]
+        return _read_sheets(sheets, options, need_voltage, notes)
+
+
+def read_xls(raw: bytes, options: ReadOptions, need_voltage: bool, notes: list[str]) -> Table:
+    if "EncryptedPackage".encode("utf-16-le") in raw:
+        raise InputError("the workbook has a password; save it without one.")
+    return _read_with_calamine(raw, XLS, options, need_voltage, notes)
+
+
+def read_ods(raw: bytes, options: ReadOptions, need_voltage: bool, notes: list[str]) -> Table:
+    with reading(ODS), zipfile.ZipFile(io.BytesIO(raw)) as archive, archive.open("content.xml") as content:
+        extent, parser = _Extent(), expat.ParserCreate()
+        parser.StartElementHandler = extent.add
+        parser.ParseFile(content)
+    return _read_with_calamine(raw, ODS, options, need_voltage, notes)
+
+
+class _Extent:
+    """Counts the cells of an .ods file, in which a few bytes can repeat a cell a billion times."""
+
+    def __init__(self) -> None:
+        self.earlier_cells = self.row = self.column = self.height = self.width = 0
+
+    def add(self, tag: str, attributes: dict[str, str]) -> None:
+        if tag == "table:table":
+            self.earlier_cells += self.height * self.width
+            self.row = self.height = self.width = 0
+        elif tag == "table:table-row":
+            self.row, self.column = self.row + int(attributes.get("table:number-rows-repeated", 1)), 0
+        elif tag in ("table:table-cell", "table:covered-table-cell"):
+            self.column += int(attributes.get("table:number-columns-repeated", 1))
+            if "office:value-type" in attributes or "table:formula" in attributes:
+                self.height, self.width = self.row, max(self.width, self.column)
+                limits.check_cells(self.earlier_cells + self.height * self.width)
+
+
+def _read_with_calamine(raw: bytes, kind: str, options: ReadOptions, need_voltage: bool, notes: list[str]) -> Table:
+    def rows(title: str) -> Iterator[list[str]]:
+        sheet = book.get_sheet_by_name(title)
+        if sheet.start is not None:  # The rows come from the sheet's first on, but the columns from the first in use.
+            margin = [""] * sheet.start[1]
+            yield from (margin + [_typed_text(value) for value in row] for row in sheet.iter_rows())
+
+    library = require("python_calamine", kind)
+    with reading(kind):
+        book = library.CalamineWorkbook.from_filelike(io.BytesIO(raw))
+        titles = [sheet.name for sheet in book.sheets_metadata if sheet.typ == library.SheetTypeEnum.WorkSheet]
+        return _read_sheets([Sheet(title, partial(rows, title)) for title in titles], options, need_voltage, notes)
+
+
+def _typed_text(value: object) -> str:
+    """calamine gives whole numbers as floats."""
+    return cell_text(value).removesuffix(".0") if isinstance(value, float) else cell_text(value)
+
+
+def _read_sheets(sheets: list[Sheet], options: ReadOptions, need_voltage: bool, notes: list[str]) -> Table:
+    tables: dict[str, Table] = {}
+    for sheet, header in _choose_sheets(sheets, options, need_voltage):
+        tables[sheet.title] = collect(header, sheet.rows(), notes)
+        limits.check_rows(sum(map(len, tables.values())))
+    if len(sheets) > 1:
         notes.append(f"Read {'sheet' if len(tables) == 1 else 'and joined sheets'} {', '.join(map(repr, tables))}.")
     return _join(tables)
 
 
-def cell_text(value: object) -> str:
-    """A typed cell as a text file would have it."""
-    if value is None:
-        return ""
-    if isinstance(value, dt.datetime) and value.year <= 1900:  # A duration of over a day in a clock's format.
-        value -= dt.datetime(1899, 12, 31 if value < dt.datetime(1900, 3, 1) else 30)
-    if isinstance(value, dt.timedelta):
-        return f"0:00:{value.total_seconds():.6f}"
-    return str(value).strip()
-
-
-def _rows(sheet: Any) -> Iterator[list[str]]:
-    sheet.reset_dimensions()  # Some writers state a wrong size, which would cut the sheet short.
-    return ([cell_text(value) for value in row] for row in sheet.iter_rows(values_only=True))
-
-
-def _choose_sheets(sheets: list[Any], options: ReadOptions, need_voltage: bool) -> list[tuple[Any, Header]]:
+def _choose_sheets(sheets: list[Sheet], options: ReadOptions, need_voltage: bool) -> list[tuple[Sheet, Header]]:
     if options.sheet is not None:
         choice = str(options.sheet).strip().lower()
         named = [sheet for sheet in sheets if sheet.title.strip().lower() == choice and isinstance(options.sheet, str)]
@@ -71,7 +121,7 @@ def _choose_sheets(sheets: list[Any], options: ReadOptions, need_voltage: bool) 
             raise InputError(f"there is no sheet {options.sheet!r}; give --sheet one of {titles}.")
     found = []
     for sheet in sheets:
-        if header := find_header(list(islice(_rows(sheet), 300)), options):
+        if header := find_header(list(islice(sheet.rows(), 300)), options):
             found.append((sheet, header))
     if not found:
         raise InputError("no sheet that was read holds a table of numbers; check the export, or --sheet.")
@@ -91,7 +141,6 @@ def _join(tables: dict[str, Table]) -> Table:
         return parts[0]
     if not all(_continues(before, after) for before, after in pairwise(parts)):
         raise _several(list(tables))
-    limits.check_rows(sum(map(len, parts)))
     return Table(
         parts[0].header,
         {column: np.concatenate([part.cells[column] for part in parts]) for column in parts[0].cells},
