@@ -19,7 +19,9 @@ from .cells import (
 from .errors import InputError
 from .export import export_protocol
 from .logs import Log, ReadOptions, read_log, read_measurement, read_protocol, thin, write_bdf
-from .parameters import DEFAULT_PARAMETERS, PARAMETERS, check_scales, default_bounds, physical_value, resistance_unit
+from .cells.scales.naming import DEFAULT_PARAMETERS, PARAMETERS
+from .cells.scales.parameter import Parameter
+from .parameters import check_scales, default_bounds, physical_value, resistance_unit
 from .protocols import constant_current, multisine, multistep
 from .series import Measurement, Protocol
 
@@ -37,6 +39,7 @@ __all__ = [
     "Log",
     "Material",
     "Measurement",
+    "Parameter",
     "Protocol",
     "ReadOptions",
     "Separator",

@@ -1,110 +1,174 @@
-"""The parameters that can be estimated. Each is a scale: a multiple of the cell's own value or function."""
+"""Sets of parameters: their order, their coordinates in a search, and what is believed of them."""
 
-import math
-from collections.abc import Mapping
-from dataclasses import replace
-from numbers import Real
-from typing import Any
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 
-from .cells import Cell, Function
-from .cells.checks import FieldError, limits_of
-from .errors import InputError
+import numpy as np
 
-DEFAULT_PARAMETERS = ("bruggeman", "t_plus", "D_e", "D_s_p", "D_s_n", "k_p", "k_n")
-PARAMETERS = (*DEFAULT_PARAMETERS, "R_series", "active_p", "active_n")
+from .cells import Cell
+from .cells.scales.naming import find_parameter, resistance_step
+from .cells.scales.parameter import Parameter
+from .cells.scales.scaled import apply_scales
+from .priors import Prior, root_of
+from .series import Array, Mask
 
-# The field that each scale multiplies, and the parts of the cell that hold it. Reports show the first part.
-_TARGETS = {
-    "bruggeman": ("bruggeman", ("positive", "separator", "negative")),
-    "t_plus": ("transference_number", ("electrolyte",)),
-    "D_e": ("diffusivity", ("electrolyte",)),
-    "D_s_p": ("diffusivity", ("positive",)),
-    "D_s_n": ("diffusivity", ("negative",)),
-    "k_p": ("rate_constant", ("positive",)),
-    "k_n": ("rate_constant", ("negative",)),
-    "active_p": ("active_fraction", ("positive",)),
-    "active_n": ("active_fraction", ("negative",)),
-}
+NO_PRIOR = Prior((), np.zeros((0, 0)), {})
+
+
+@dataclass(frozen=True, eq=False)
+class ParameterSet:
+    """Parameters in a fixed order. A *point* is a vector of their scales.
+
+    Attributes
+    ----------
+    parameters
+        The members. Iterating over the set gives them, and so does indexing by name.
+    prior
+        What is believed of them. A member that it does not name is unknown.
+    """
+
+    parameters: tuple[Parameter, ...]
+    prior: Prior = field(default=NO_PRIOR)
+
+    def __iter__(self) -> Iterator[Parameter]:
+        return iter(self.parameters)
+
+    def __len__(self) -> int:
+        return len(self.parameters)
+
+    def __contains__(self, name: object) -> bool:
+        return name in self.names
+
+    def __getitem__(self, name: str) -> Parameter:
+        return self.parameters[self.names.index(name)]
+
+    @cached_property
+    def names(self) -> tuple[str, ...]:
+        return tuple(parameter.name for parameter in self)
+
+    @cached_property
+    def bounds(self) -> Array:
+        """Low and high, as two rows."""
+        return np.array([parameter.bounds for parameter in self], dtype=float).reshape(-1, 2).T
+
+    @cached_property
+    def information(self) -> Array:
+        """The prior's, in this order."""
+        return self.prior.about(self.names)
+
+    @cached_property
+    def centre(self) -> Array:
+        """The prior's most likely point."""
+        return self.point(self.prior.scales)
+
+    @cached_property
+    def root(self) -> Array:
+        """The matrix that turns departures from the centre into independent deviations."""
+        return root_of(self.information)
+
+    @cached_property
+    def log_normal(self) -> Mask:
+        """The members whose prior is Gaussian in the logarithm."""
+        return np.array([name in self.prior.logarithmic for name in self.names], dtype=bool)
+
+    @cached_property
+    def _logarithmic(self) -> Mask:
+        return np.array([parameter.logarithmic for parameter in self], dtype=bool)
+
+    @cached_property
+    def _strides(self) -> Array:
+        return np.array([parameter.stride for parameter in self], dtype=float)
+
+    def point(self, values: Mapping[str, float]) -> Array:
+        """The point of these values. What is missing changes nothing."""
+        return np.array([values.get(parameter.name, parameter.neutral) for parameter in self], dtype=float)
+
+    def named(self, point: Array) -> dict[str, float]:
+        return dict(zip(self.names, point.tolist(), strict=True))
+
+    def apply(self, cell: Cell, point: Array) -> Cell:
+        """The cell at this point. The conditions of runs play no part."""
+        return apply_scales(cell, {name: scale for name, scale in self.named(point).items() if not self[name].per_run})
+
+    def only(self, names: Iterable[str]) -> "ParameterSet":
+        return replace(self, parameters=tuple(self[name] for name in names))
+
+    def to_free(self, point: Array) -> Array:
+        """A search's coordinates, in which a step of one is large for every parameter."""
+        return np.where(self._logarithmic, np.log(np.maximum(point, 1e-300)), point) / self._strides
+
+    def from_free(self, free: Array) -> Array:
+        moved = free * self._strides
+        return np.where(self._logarithmic, np.exp(np.where(self._logarithmic, moved, 0.0)), moved)
+
+    def units(self, point: Array) -> Array:
+        """The derivative of the point by a search's coordinates."""
+        return np.where(self._logarithmic, point, 1.0) * self._strides
+
+    def deviations(self, point: Array) -> tuple[Array, Array]:
+        """How far a point lies from the prior, as independent standard deviations, and their derivative by it."""
+        ratio = np.where(self.log_normal, point, 1.0) / np.where(self.log_normal, self.centre, 1.0)
+        departure = np.where(self.log_normal, self.centre * np.log(ratio), point - self.centre)
+        return self.root @ departure, self.root / ratio
+
+    def at_deviations(self, deviations: Array) -> Array:
+        """The point that lies at these deviations from the prior, cut off at the bounds."""
+        departure = np.linalg.lstsq(self.root, deviations, rcond=None)[0]
+        relative = np.where(self.log_normal, departure, 0.0) / np.where(self.log_normal, self.centre, 1.0)
+        return np.clip(np.where(self.log_normal, self.centre * np.exp(relative), self.centre + departure), *self.bounds)
 
 
 def resistance_unit(cell: Cell) -> float:
-    """The ohms that one unit of `R_series` adds: the cell's own resistance or, if it has none, 10 mV at 1C."""
-    return cell.series_resistance if cell.series_resistance > 0 else 0.01 / cell.one_c
+    """The ohms that one unit of `R_series` adds: the cell's own resistance or, if it has none, 10 mV at 1C.
 
-
-def _resistance(cell: Cell, scale: float) -> float:
-    return cell.series_resistance + (scale - 1) * resistance_unit(cell)
-
-
-def _check_name(name: str) -> None:
-    if name not in PARAMETERS:
-        raise InputError(f"There is no parameter {name!r}; choose from {', '.join(PARAMETERS)}.")
+    Parameters
+    ----------
+    cell
+        The cell.
+    """
+    return cell.series_resistance or resistance_step(cell)
 
 
 def default_bounds(cell: Cell, name: str) -> tuple[float, float]:
-    """The scales between which a fit searches: 0.1 to 10, narrowed to what is physical. They always include 1."""
-    _check_name(name)
-    if name == "R_series":
-        return (0.1 if cell.series_resistance > 0 else 1.0), 10.0
-    low, high = (0.5, 1.5) if name.startswith("active") else (0.1, 10.0)
-    field, parts = _TARGETS[name]
-    for part in (getattr(cell, part) for part in parts):
-        value, limits = getattr(part, field), limits_of(part, field)
-        if isinstance(value, float) and value:
-            smallest, largest = sorted((limits.low / value, limits.high / value))
-            # The margin keeps a finite-difference step from the bound inside the valid range.
-            low, high = max(low, 1.01 * smallest), min(high, 0.99 * largest)
-    return min(low, 1.0), max(high, 1.0)
+    """The scales between which a fit of an ideal cell searches: mostly 0.1 to 10, narrowed to what is valid.
+
+    Parameters
+    ----------
+    cell
+        The cell.
+    name
+        A parameter's short name or path.
+    """
+    return find_parameter(cell, name).bounds
 
 
 def check_scales(cell: Cell, scales: Mapping[str, float]) -> None:
-    """Raise InputError unless every name is known and every scale leaves a physical cell."""
+    """Raise InputError unless every name is known and the scales leave a physical cell.
+
+    Parameters
+    ----------
+    cell
+        The cell.
+    scales
+        Multiples of the cell's own values, by short name or path.
+    """
     apply_scales(cell, scales)
 
 
-def apply_scales(cell: Cell, scales: Mapping[str, float]) -> Cell:
-    for name, scale in scales.items():
-        _check_name(name)
-        if isinstance(scale, bool) or not isinstance(scale, Real) or not math.isfinite(scale):
-            raise InputError(f"The scale of {name} is {scale!r}; give a finite number, where 1 changes nothing.")
-        if scale <= 0 and name != "R_series":
-            raise InputError(f"The scale of {name} is {scale:g}; give a positive number, where 1 changes nothing.")
-        try:
-            cell = _apply(cell, name, float(scale))
-        except InputError as error:
-            low, high = default_bounds(cell, name)
-            what = error.field.replace("_", " ") if isinstance(error, FieldError) else "value"
-            raise InputError(
-                f"A scale of {scale:g} on {name} makes the {what} unphysical; keep it between {low:.3g} and {high:.3g}."
-            ) from None
-    return cell
-
-
-def _apply(cell: Cell, name: str, scale: float) -> Cell:
-    if scale == 1:
-        return cell
-    if name == "R_series":
-        return replace(cell, series_resistance=_resistance(cell, scale))
-    field, parts = _TARGETS[name]
-    changes: dict[str, Any] = {}
-    for part in parts:
-        value = getattr(getattr(cell, part), field)
-        value = value.scaled(scale) if isinstance(value, Function) else value * scale
-        changes[part] = replace(getattr(cell, part), **{field: value})
-    return replace(cell, **changes)
-
-
 def physical_value(cell: Cell, name: str, scale: float) -> tuple[float, str]:
-    """The value and unit that `scale` stands for, with "" for a pure number.
+    """The value and unit that a scale stands for, with "" for a pure number.
 
-    Functions are taken at the initial state, and the Bruggeman exponent is that of the positive electrode.
+    Functions are taken at the initial state, and `bruggeman` is that of the positive electrode.
+
+    Parameters
+    ----------
+    cell
+        The cell that the scale refers to.
+    name
+        A parameter's short name or path.
+    scale
+        Its scale.
     """
-    _check_name(name)
-    if name == "R_series":
-        return _resistance(cell, scale), "ohm"
-    field, parts = _TARGETS[name]
-    part = getattr(cell, parts[0])
-    value = getattr(part, field)
-    if isinstance(value, Function):
-        value = value(part.concentration if part is cell.electrolyte else part.stoichiometry(cell.initial_soc))
-    return float(scale * value), limits_of(part, field).unit
+    parameter = find_parameter(cell, name)
+    return float(parameter.physical(scale)), parameter.unit

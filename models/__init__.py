@@ -1,20 +1,40 @@
-"""The SPMe and the P2D as Pyomo DAE models: simulation, and the labelled experiment."""
+"""The SPM, the SPMe and the P2D as Pyomo DAE models; models of your own; simulation; the labelled experiment."""
 
-from .cell_model import MODELS, OutOfRangeError
+from ..data import Parameter
+from ..data.priors import Prior
+from .catalogue import MODELS
+from .conditions import Conditions
+from .estimates import Estimate, SolverReport
 from .experiment import Experiment
-from .knowledge import Estimate, Prior, SolverReport
-from .mesh import Mesh
-from .simulation import ElectrodeState, Internals, Simulation, simulate
+from .internals import ElectrodeState, Internals
+from .model import EFFECTS, Model
+from .numerics.mesh import Mesh
+from .numerics.response import OutOfRangeError
+from .p2d import P2D
+from .properties import Properties
+from .quantity import Quantity
+from .simulation import Simulation, simulate
+from .spm import SPM
+from .spme import SPME
 
 __all__ = [
+    "EFFECTS",
     "MODELS",
+    "P2D",
+    "SPM",
+    "SPME",
+    "Conditions",
     "ElectrodeState",
     "Estimate",
     "Experiment",
     "Internals",
     "Mesh",
+    "Model",
     "OutOfRangeError",
+    "Parameter",
     "Prior",
+    "Properties",
+    "Quantity",
     "Simulation",
     "SolverReport",
     "simulate",

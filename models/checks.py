@@ -1,12 +1,12 @@
 """Checks of the arguments that simulation, design and fit have in common."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from numbers import Integral, Real
 from typing import Any
 
 from ..data import Cell, InputError, check_scales
-from .cell_model import SOC
+from ..data.cells.scales.naming import SOC, find_parameter
 
 ENGINES = ("auto", "pyomo", "reduced")
 
@@ -39,13 +39,26 @@ def choice(flag: str, given: str, choices: Iterable[str]) -> str:
     return known[given.strip().lower()]
 
 
-def names(flag: str, given: str | Iterable[str], choices: Iterable[str]) -> tuple[str, ...]:
-    """Parameter names, from a sequence or a comma-separated string."""
-    listed = [name for name in given.split(",") if name.strip()] if isinstance(given, str) else list(given)
-    chosen = tuple(choice(flag, name, choices) for name in listed)
-    if len(set(chosen)) < len(chosen):
+def listed(given: str | Iterable[str], default: Sequence[str] = ()) -> tuple[str, ...]:
+    """Names, from a sequence or a string with commas. The word "default" stands for `default`."""
+    words = [str(word).strip() for word in (given.split(",") if isinstance(given, str) else given)]
+    return tuple(name for word in words if word for name in (default if word.lower() == "default" else [word]))
+
+
+def names(flag: str, given: str | Iterable[str] | None, cell: Cell, default: Sequence[str] = ()) -> tuple[str, ...]:
+    """The names of parameters of this cell, as the manual spells them. None is the `default`."""
+    try:
+        found = [find_parameter(cell, name) for name in (default if given is None else listed(given, default))]
+    except InputError as error:
+        raise InputError(f"--{flag} does not take that name. {error}") from None
+    if len({(p.paths, p.shape) if p.paths else p for p in found}) < len(found):
         raise InputError(f"--{flag} names a parameter twice; name each once.")
-    return chosen
+    return tuple(parameter.name for parameter in found)
+
+
+def spelled(cell: Cell, given: Mapping[str, Any] | None) -> dict[str, Any]:
+    """The same entries, under the parameters' names as the manual spells them."""
+    return {find_parameter(cell, name).name: value for name, value in (given or {}).items()}
 
 
 def noise_level(given: float, *, zero_allowed: bool = False) -> float:
@@ -64,4 +77,4 @@ def state_of_charge(given: float) -> float:
 def starting_values(cell: Cell, scales: Mapping[str, float] | None, soc: float | None) -> dict[str, float]:
     """The scales and the initial state of charge, by name."""
     check_scales(cell, scales or {})
-    return {**(scales or {}), SOC: cell.initial_soc if soc is None else state_of_charge(soc)}
+    return {**spelled(cell, scales), SOC: cell.initial_soc if soc is None else state_of_charge(soc)}

@@ -2,7 +2,17 @@
 
 
 class SolveError(RuntimeError):
-    """A solve that failed. The message is one sentence that names the cause and the remedy."""
+    """A solve that failed. The message is one sentence that names the cause and the remedy.
+
+    Where a caller may have a better remedy, the two are given apart: `SolveError(cause, remedy)`.
+    """
+
+    @property
+    def cause(self) -> str:
+        return str(self.args[0]).rstrip(".")
+
+    def __str__(self) -> str:
+        return "{}; {}.".format(*self.args) if len(self.args) == 2 else super().__str__()
 
 
 class SolverUnavailableError(SolveError):

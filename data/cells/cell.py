@@ -12,6 +12,7 @@ from .checks import FieldError, Range, check_fields, limits_of
 from .electrode import Electrode, Separator
 from .electrolyte import Electrolyte
 from .remainder import Remainder
+from .scales.scaled import apply_scales
 from .thermal import Body, Thermal
 
 EFFECTS = ("heat", "hysteresis")
@@ -189,9 +190,7 @@ class Cell:
         return replace(self, negative=window[0], positive=window[1], initial_soc=window[2])
 
     def scaled(self, scales: Mapping[str, float]) -> "Cell":
-        """This cell with each named parameter (see `PARAMETERS`) multiplied by its scale."""
-        from ..parameters import apply_scales  # that module is written in terms of this one
-
+        """This cell with each parameter, by its short name or TOML path, multiplied by its scale."""
         return apply_scales(self, scales)
 
 

@@ -7,8 +7,8 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from ..data import InputError
-from ..data.series import Array
+from ...data import InputError
+from ...data.series import Array
 
 _RANGES = {
     "electrode": (2, 30),

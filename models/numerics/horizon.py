@@ -10,11 +10,13 @@ import numpy as np
 import pyomo.core as pyo
 from pyomo.dae import DerivativeVar
 
-from ..data import InputError, Protocol
-from ..data.series import Array
-from ..solvers.dae import Key
-from ..solvers.stepper import Start
-from .cell_model import ARGUMENTS, SOC, CellModel, Response
+from ...data import InputError, Protocol
+from ...data.series import Array
+from ...solvers.dae import Key
+from ...solvers.lock import SYMBOLIC_LOCK
+from ...solvers.stepper import Start
+from .cell_model import CellModel, argument
+from .response import Response
 
 Series = TypeVar("Series", bound=Protocol)
 SHORTEST_ROW = 1e-4  # s; pyomo.dae rounds collocation times to six decimals, and they must stay distinct
@@ -32,14 +34,18 @@ class Built:
 
 @contextmanager
 def without_garbage_collection() -> Iterator[None]:
-    """Building and cloning makes millions of objects and no garbage; collecting meanwhile doubles the time."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_enabled:
-            gc.enable()
+    """For all work on a Pyomo model, which one thread does at a time.
+
+    Building and cloning makes millions of objects and no garbage; collecting meanwhile doubles the time.
+    """
+    with SYMBOLIC_LOCK:
+        was_enabled = gc.isenabled()
+        gc.disable()
+        try:
+            yield
+        finally:
+            if was_enabled:
+                gc.enable()
 
 
 def without_instants(series: Series) -> Series:
@@ -48,11 +54,6 @@ def without_instants(series: Series) -> Series:
     if kept.sum() < 2:
         raise InputError("No time passes in the series; check its time column and unit.")
     return cast(Series, series.take(kept))
-
-
-def argument(m: Any, name: str) -> Any:
-    """The variable of a scale, or of the initial state of charge."""
-    return m.initial_soc if name == SOC else m.scale[name]
 
 
 def whole_horizon(
@@ -69,8 +70,8 @@ def whole_horizon(
     held = np.arange(1, len(times)) if hold_rows is None else np.array(hold_rows)
     with without_garbage_collection():
         m = model.build(response.timeline.ends.tolist(), times[1:].tolist(), times[held].tolist())
-    for name, number in zip(ARGUMENTS, model.vector(values).tolist(), strict=True):
-        argument(m, name).set_value(number)
+    for parameter, number in zip(model.arguments, model.vector(values).tolist(), strict=True):
+        argument(m, parameter.name).set_value(number)
     for variable, current in zip(m.c_rate.values(), protocol.current[held].tolist(), strict=True):
         variable.set_value(current / model.cell.one_c)
     _initialise(m, model, protocol, response, model.vector(values))
@@ -99,10 +100,13 @@ def _initialise(m: Any, model: CellModel, protocol: Protocol, response: Response
 def _carry_state(m: Any, model: CellModel, start: Start) -> None:
     """Each finite-difference scenario must go on from its own state, so the state moves with the parameters."""
     for constraint in m.component_objects(pyo.Constraint):
-        if constraint.local_name.startswith("initial_"):
+        first = next(iter(constraint.index_set().subsets())) if constraint.is_indexed() else None
+        if not any(first is times for times in (m.t, m.sample, m.hold)):  # an initial condition
             constraint.deactivate()
     dae = model.stepper.dae
-    changes = [argument(m, name) - at for name, at in zip(ARGUMENTS, start.parameters.tolist(), strict=True)]
+    for key in dae.keys[: dae.x.numel()]:
+        key.at(m, m.t.first()).unfix()
+    changes = [argument(m, p.name) - at for p, at in zip(model.arguments, start.parameters.tolist(), strict=True)]
 
     @m.Constraint(range(dae.x.numel()))
     def carried_state(m: Any, row: int) -> Any:
@@ -142,14 +146,23 @@ def without_derivatives(m: Any) -> Any:
     return m
 
 
-def label(m: Any, estimate: Sequence[str], noise: float, measured: Array | None = None) -> Any:
-    """Add the four suffixes that Pyomo.DoE and parmest read. `measured` has a voltage for each sample."""
-    voltages = list(m.voltage.values())
-    targets = [voltage.value for voltage in voltages] if measured is None else measured.tolist()
+def label(m: Any, estimate: Sequence[str], outputs: Mapping[str, tuple[Array | None, Array | float]]) -> Any:
+    """Add the four suffixes that Pyomo.DoE and parmest read.
+
+    `outputs` gives, by the name of a variable, what was measured at each sample (None for nothing yet) and the
+    deviation of that. A sample that is NaN, or has an infinite deviation, is left out.
+    """
+    rows = []
+    for name, (measured, deviation) in outputs.items():
+        variables = [m.component(name)[t] for t in m.sample]
+        targets = np.array([variable.value for variable in variables]) if measured is None else measured
+        deviations = np.broadcast_to(deviation, len(variables))
+        used = np.isfinite(targets) & np.isfinite(deviations)
+        rows += [(variables[k], float(targets[k]), float(deviations[k])) for k in np.flatnonzero(used)]
     for name, pairs in {
         "experiment_inputs": [(c_rate, None) for c_rate in m.c_rate.values()],
-        "experiment_outputs": list(zip(voltages, targets, strict=True)),
-        "measurement_error": [(voltage, noise) for voltage in voltages],
+        "experiment_outputs": [(variable, target) for variable, target, _ in rows],
+        "measurement_error": [(variable, deviation) for variable, _, deviation in rows],
         "unknown_parameters": [(argument(m, name), argument(m, name).value) for name in estimate],
     }.items():
         m.add_component(name, pyo.Suffix(direction=pyo.Suffix.LOCAL))

@@ -1,0 +1,183 @@
+"""From a name to its parameter: a short name, a TOML path, a coefficient of a curve, or a condition of a run."""
+
+import difflib
+import math
+import re
+from dataclasses import replace
+from functools import lru_cache
+from typing import TYPE_CHECKING, Any
+
+from ...errors import InputError
+from ..functions import Function
+from . import curves, paths
+from .parameter import Parameter
+from .traits import Traits, traits_of
+
+if TYPE_CHECKING:
+    from ..cell import Cell
+
+DEFAULT_PARAMETERS = ("bruggeman", "t_plus", "D_e", "D_s_p", "D_s_n", "k_p", "k_n")
+PARAMETERS = (*DEFAULT_PARAMETERS, "R_series", "active_p", "active_n")
+LITHIUM = "lithium"  # all that the two electrodes hold; it is no field of its own, but moves their windows
+SOC, AMBIENT, INITIAL_RISE, CONTACT = "soc", "ambient", "initial_rise", "contact_resistance"
+INITIAL_HYSTERESIS = {"positive": "hysteresis_p", "negative": "hysteresis_n"}
+# A run that does not start from rest: the C-rate that came before it, and the seconds since that ended.
+EARLIER_CURRENT, EARLIER_REST = "earlier_current", "earlier_rest"
+
+# In a blend, a short name stands for that field of every material. Reports show the first part.
+_ALIASES = {
+    "bruggeman": ("bruggeman", ("positive", "separator", "negative")),
+    "t_plus": ("transference_number", ("electrolyte",)),
+    "D_e": ("diffusivity", ("electrolyte",)),
+    "D_s_p": ("diffusivity", ("positive",)),
+    "D_s_n": ("diffusivity", ("negative",)),
+    "k_p": ("rate_constant", ("positive",)),
+    "k_n": ("rate_constant", ("negative",)),
+    "active_p": ("active_fraction", ("positive",)),
+    "active_n": ("active_fraction", ("negative",)),
+    "R_series": ("series_resistance", ("",)),
+}
+_NOT_IN_THE_EQUATIONS = ("capacity", "voltage_min", "voltage_max")
+_MOST_STEPS = 9  # by which a value of zero may grow
+_MOST_SPREADS = 12  # by which a real cell's value may differ from its file's
+
+
+def resistance_step(cell: "Cell") -> float:
+    """The ohms that drop 10 mV at 1C."""
+    return (traits_of("series_resistance").step or 0.0) / cell.one_c
+
+
+@lru_cache(maxsize=4096)
+def find_parameter(cell: "Cell", name: str) -> Parameter:
+    """The parameter that `name` stands for, in any letter case. Its own `name` is spelled as the manual does."""
+    known = {other.lower(): other for other in (*paths.all_paths(cell), *_ALIASES, LITHIUM)}
+    known |= {own.lower(): own for own, _ in cell.custom}
+    spelled = name if name in known.values() else known.get(name.strip().lower(), name.strip().lower())
+    stem, _, number = spelled.rpartition(".")
+    numbered = re.fullmatch(r"(.+)_([1-9]\d*)", spelled)
+    conditions = _conditions(cell)
+    if spelled in dict(cell.custom):
+        return _of_fields(cell, spelled, (f"{paths.CUSTOM}.{spelled}",))
+    if spelled in conditions or spelled == "initial_soc":
+        return conditions.get(spelled, conditions[SOC])
+    if numbered and numbered[1] in conditions:
+        return replace(conditions[numbered[1]], name=spelled, run=int(numbered[2]) - 1)
+    if spelled in _NOT_IN_THE_EQUATIONS:
+        raise InputError(f"The {spelled} is a rating that no equation reads; change it in the cell file.")
+    if spelled == LITHIUM:
+        traits = traits_of(LITHIUM)
+        return Parameter(LITHIUM, *_lithium(cell), paths=(LITHIUM,), **_searching(traits, traits.search))
+    if spelled in _ALIASES:
+        field, parts = _ALIASES[spelled]
+        places = [path for part in parts for path in _with_blend(cell, part, field)]
+        return _of_fields(cell, spelled, tuple(f"{path}.{field}".lstrip(".") for path in places))
+    if spelled in known.values():
+        return _of_fields(cell, spelled, (spelled,))
+    if stem in known and stem.rpartition(".")[2] in curves.CURVES and stem.startswith(("negative", "positive")):
+        found = {parameter.name.rpartition(".")[2]: parameter for parameter in curves.coefficients(cell, known[stem])}
+        if number in found:
+            return found[number]
+    close = difflib.get_close_matches(name[:100].lower(), [*known, *conditions], n=1, cutoff=0.7)
+    guess = f" (perhaps {known.get(close[0], close[0])})" if close else ""
+    raise InputError(
+        f"There is no parameter {name[:100]!r}{guess}; choose from {', '.join(PARAMETERS)}, or give a path in the cell "
+        "file, such as positive.particle_radius."
+    )
+
+
+def plausible(cell: "Cell", parameter: Parameter) -> Parameter:
+    """The parameter within the bounds that a real cell can have. They include the cell's own value."""
+    if parameter.per_run or parameter.shape is not None or LITHIUM in parameter.paths:
+        return parameter
+    start = parameter.bounds
+    if not parameter.logarithmic:
+        start = 1 - _MOST_SPREADS * parameter.spread, 1 + _MOST_SPREADS * parameter.spread
+    bounds = _within(cell, parameter, start, parameter.traits.physical)
+    return replace(parameter, bounds=bounds)
+
+
+def _with_blend(cell: "Cell", part: str, field: str) -> list[str]:
+    blend = getattr(getattr(cell, part), "blend", ()) if part else ()
+    return paths.materials(cell, part) if blend and hasattr(blend[0], field) else [part]
+
+
+def _searching(traits: Traits, bounds: tuple[float, float]) -> dict[str, Any]:
+    return {"traits": traits, "spread": traits.spread, "bounds": bounds}
+
+
+def _lithium(cell: "Cell") -> tuple[float, str]:
+    held = sum(side.areal_charge * side.fill(1.0) for side in (cell.negative, cell.positive))
+    return cell.area * held / 3600, "A h"
+
+
+def _at_the_start(cell: "Cell", path: str) -> float:
+    field, part = paths.read(cell, path), paths.owner(cell, path)
+    if not isinstance(field, Function):
+        return float(field)
+    if part is cell.electrolyte:
+        return float(field(part.concentration))
+    return float(field(part.stoichiometry_empty + cell.initial_soc * (part.stoichiometry_full - part.stoichiometry_empty)))
+
+
+def _of_fields(cell: "Cell", name: str, places: tuple[str, ...]) -> Parameter:
+    traits, own, value = traits_of(places[0]), paths.read(cell, places[0]), _at_the_start(cell, places[0])
+    unit = paths.limits(cell, places[0])[0]
+    constant = own.constant if isinstance(own, Function) else own
+    parameter = Parameter(name, value, unit, paths=places, **_searching(traits, traits.search))
+    if constant == 0 or (traits.step and constant is not None):  # it may be zero, so no logarithm will do
+        natural = resistance_step(cell) if unit == "ohm" and traits.step else traits.step or 1.0
+        stride = natural / abs(constant) if constant else 1.0
+        parameter = replace(
+            parameter,
+            step=None if constant else natural,
+            logarithmic=False,
+            bounds=traits.search if constant else (1.0 - _MOST_STEPS, 1.0 + _MOST_STEPS),
+            spread=traits.spread * stride,
+            stride=stride * max(traits.spread, 1.0),
+        )
+    elif traits.step:  # a curve that the file gives is known to about half of itself
+        parameter = replace(parameter, spread=0.5)
+    return replace(parameter, bounds=_within(cell, parameter, parameter.bounds, (-math.inf, math.inf)))
+
+
+def _within(
+    cell: "Cell", parameter: Parameter, bounds: tuple[float, float], physical: tuple[float, float]
+) -> tuple[float, float]:
+    """These bounds, narrowed to where every field is valid and `physical`."""
+    low, high = bounds
+    for path in parameter.paths:
+        own, (_, least, most) = paths.read(cell, path), paths.limits(cell, path)
+        varies = isinstance(own, Function) and own.constant is None
+        own = _at_the_start(cell, path)
+        # The margin keeps a finite-difference step from the bound inside the valid range.
+        ends = max(least + 0.01 * abs(least), physical[0]), min(most - 0.01 * abs(most), physical[1])
+        if parameter.step is not None:
+            smallest, largest = (1 + (end - own) / parameter.step for end in ends)
+        elif own and not (varies and math.isinf(physical[0])):
+            smallest, largest = sorted(end / own for end in ends)
+        else:
+            continue
+        low, high = max(low, smallest), min(high, largest)
+    return min(low, 1.0), max(high, 1.0)
+
+
+@lru_cache(maxsize=64)
+def _conditions(cell: "Cell") -> dict[str, Parameter]:
+    def condition(name: str, value: float, unit: str, spread: float, bounds: tuple[float, float], **more: Any) -> Any:
+        known = {"logarithmic": False, "stride": 2 * spread, "resolution": spread / 2, **more}
+        return Parameter(name, value, unit, per_run=True, spread=spread, bounds=bounds, **known)
+
+    ohms, warm, lagging = resistance_step(cell), Traits(needs="heat"), Traits(needs="hysteresis")
+    found = [
+        condition(SOC, cell.initial_soc, "", 0.1, (-0.1, 1.1), stride=0.1),
+        condition(AMBIENT, cell.temperature, "K", 1.0, (200.0, 400.0)),
+        condition(INITIAL_RISE, 0.0, "K", 1.0, (-80.0, 80.0), traits=warm),
+        condition(CONTACT, 0.0, "ohm", 0.2 * ohms, (-10 * ohms, 10 * ohms)),
+        condition(EARLIER_CURRENT, 0.0, "C", 1.0, (-5.0, 5.0), stride=0.5),
+        condition(EARLIER_REST, 60.0, "s", 1.5, (0.5, 1e4), logarithmic=True, stride=1.0),
+        *(
+            condition(name, getattr(cell, side).initial_hysteresis, "", 0.6, (-1.0, 1.0), traits=lagging)
+            for side, name in INITIAL_HYSTERESIS.items()
+        ),
+    ]
+    return {parameter.name: parameter for parameter in found}

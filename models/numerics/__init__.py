@@ -1,0 +1,1 @@
+"""From equations to numbers: grids, time elements, the compiled model, and the whole horizon."""

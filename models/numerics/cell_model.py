@@ -1,0 +1,263 @@
+"""A cell in one model on one mesh: its Pyomo form, and the stepper that is compiled from that."""
+
+import math
+from bisect import bisect_left
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, fields, replace
+from functools import cached_property, lru_cache
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pyomo.core as pyo
+from pyomo.dae import ContinuousSet
+from pyomo.dae.plugins.colloc import Collocation_Discretization_Transformation
+
+from ...data import PARAMETERS, Cell, InputError, Parameter, Protocol
+from ...data.cells.scales.naming import SOC, find_parameter
+from ...data.series import Array
+from ...solvers import ModelError, SolveError
+from ...solvers.dae import Key, compile_dae
+from ...solvers.lock import SYMBOLIC_LOCK
+from ...solvers.stepper import Start, Stepper, Stop
+from ..properties import Properties
+from ..quantity import VOLTAGE, Quantity
+from ..user_files import describe
+from .grids import FiniteVolumes, Grid, Stack, sphere
+from .mesh import Mesh, Timeline, timeline
+from .response import OutOfRangeError, Response
+
+if TYPE_CHECKING:
+    from ..model import Model
+
+_NEAR_BOUND = 0.03  # a failed element this close to a bound is the cell's limit, not the solver's fault
+_PROBE = 1e6  # s; the compiler compares this time with zero, and so finds equations that name the time
+
+
+@dataclass(frozen=True)
+class Compiled:
+    stepper: Stepper
+    outputs: tuple[Quantity, ...]  # those that the equations have
+    limits: tuple[Quantity, ...]  # likewise, the voltage first
+    watched: dict[str, list[int]]  # for each limit, its rows among the stepper's variables
+
+
+@dataclass(frozen=True)
+class CellModel:
+    """`values` below are scales and conditions by name. What they leave out changes nothing."""
+
+    cell: Cell
+    model: "Model"
+    mesh: Any = None  # a Mesh; without gaps once constructed
+    effects: tuple[str, ...] = ()  # those of heat and hysteresis that the equations have
+    further: tuple[str, ...] = ()  # its arguments beside the short names, the model's own and the state of charge
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "cell", self.model.complete(self.cell))
+        object.__setattr__(self, "mesh", (self.mesh or Mesh()).over(self.model.mesh.over(_default_mesh(self.cell))))
+        if self.mesh.volumes and not self.model.finite_volumes:
+            raise InputError("Finite volumes belong to the paper's model; add --model spme-pozzi or drop --volumes.")
+
+    @property
+    def name(self) -> str:
+        return self.model.name
+
+    @cached_property
+    def arguments(self) -> tuple[Parameter, ...]:
+        """What the stepper takes as its parameters."""
+        names = dict.fromkeys((*PARAMETERS, *(own.name for own in self.model.parameters), *self.further, SOC))
+        return tuple(self.parameter(name) for name in names)
+
+    @cached_property
+    def _places(self) -> dict[str, int]:
+        return {parameter.name: place for place, parameter in enumerate(self.arguments)}
+
+    def parameter(self, name: str) -> Parameter:
+        """By any of its names, with the unit and bounds that the model gives one of its own."""
+        found = find_parameter(self.cell, name)
+        own = next((own for own in self.model.parameters if own.name == found.name), None)
+        if own is None:
+            return found
+        return replace(found, unit=own.unit, **({"bounds": own.bounds, "spread": own.spread} if own.value else {}))
+
+    def covering(self, names: Iterable[str]) -> "CellModel":
+        """This model with these parameters and conditions among its arguments."""
+        missing = dict.fromkeys(self.parameter(name).argument for name in names if name not in self._places)
+        missing = {name: None for name in missing if name not in self._places}
+        return replace(self, further=(*self.further, *missing)) if missing else self
+
+    @cached_property
+    def stack(self) -> Stack:
+        mesh = self.mesh
+        if mesh.volumes:
+            return FiniteVolumes(dict.fromkeys("psn", mesh.volumes))
+        return Stack({"p": mesh.electrode, "s": mesh.separator, "n": mesh.electrode})
+
+    @property
+    def particle(self) -> Grid:
+        return sphere(self.mesh.particle)
+
+    @cached_property
+    def compiled(self) -> Compiled:
+        with SYMBOLIC_LOCK:
+            return _compile(self)
+
+    @property
+    def stepper(self) -> Stepper:
+        return self.compiled.stepper
+
+    def in_layer(self, layer: str, key: Key) -> bool:
+        place = str(key.index_[0]).partition(".")[0] if key.index_ else ""
+        return place in (layer, *map(str, self.stack.nodes[layer]))
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in fields(self)}  # another process compiles its own
+
+    def on_mesh(self, **changes: Any) -> "CellModel":
+        return replace(self, mesh=replace(self.mesh, **changes))
+
+    def build(self, ends: Sequence[float], samples: Sequence[float], holds: Sequence[float]) -> Any:
+        """The equations, discretised in time. The time elements, samples and held currents end at these times."""
+        m = pyo.ConcreteModel(name=self.name)
+        m.t = ContinuousSet(initialize=ends, doc="time (s)")
+        m.sample = pyo.Set(initialize=samples, doc="times at which the outputs are read")
+        m.hold = pyo.Set(initialize=holds, doc="times up to which a current is held")
+        m.c_rate = pyo.Var(m.hold, initialize=0.0, doc="current over the 1C current; positive discharges")
+        m.c_rate.fix()
+
+        @m.Expression(m.t, doc="applied current (A): a hold includes its right end, which is a Radau point")
+        def I_app(m: Any, t: float) -> Any:
+            return self.cell.one_c * m.c_rate[holds[bisect_left(holds, t)]] if t > ends[0] or t in samples[:1] else 0.0
+
+        self.model.write(m, Properties(m, self.cell, self.arguments, self.effects, self.stack, self.particle))
+        Collocation_Discretization_Transformation().apply_to(
+            m, wrt=m.t, nfe=len(ends) - 1, ncp=self.mesh.radau, scheme="LAGRANGE-RADAU"
+        )
+        return m
+
+    def vector(self, values: Mapping[str, float]) -> Array:
+        """The stepper's parameters."""
+        vector = np.array([parameter.neutral for parameter in self.arguments])
+        vector[self.places(values)] = list(values.values())
+        return vector
+
+    def places(self, names: Iterable[str]) -> list[int]:
+        return [self._places[name] for name in names]
+
+    def timeline(self, protocol: Protocol) -> Timeline:
+        return timeline(protocol.time, protocol.current / self.cell.one_c, self.mesh.first_element)
+
+    def c_rates(self, protocol: Protocol, elements: Timeline) -> Array:
+        """The stepper's input in each element. Row 0 is at rest, whatever its current."""
+        return np.r_[0.0, protocol.current[elements.rows[1:]] / self.cell.one_c]
+
+    def respond(
+        self,
+        protocol: Protocol,
+        values: Mapping[str, float],
+        by: Sequence[str] = (),
+        *,
+        elements: Timeline | None = None,
+        start: Start | None = None,
+        keep_states: bool = False,
+        nearby: Response | None = None,
+    ) -> Response:
+        """Run the stepper, with the outputs' sensitivities to the parameters in `by`.
+
+        `nearby`, a response to the same protocol that kept its states, only saves iterations.
+        """
+        elements, parameters, compiled = elements or self.timeline(protocol), self.vector(values), self.compiled
+        run = self.stepper.run(
+            elements.steps,
+            self.c_rates(protocol, elements),
+            parameters,
+            self.places(by),
+            start=start,
+            keep_states=keep_states,
+            guess=None if nearby is None else nearby.trajectory.guess_at(parameters),
+        )
+        samples = elements.samples
+        samples = samples[samples < len(run.outputs)]
+        names, table = [output.name for output in compiled.outputs], run.outputs[samples]
+        firsts = np.cumsum([len(names)] + [len(rows) for rows in compiled.watched.values()])[:-1]
+        return Response(
+            outputs=dict(zip(names, table.T, strict=False)),
+            sensitivities=dict(zip(names, run.sensitivities[samples].transpose(1, 0, 2), strict=True)),
+            least=dict(zip(compiled.watched, np.minimum.reduceat(table, firsts, axis=1).T, strict=True)),
+            greatest=dict(zip(compiled.watched, np.maximum.reduceat(table, firsts, axis=1).T, strict=True)),
+            timeline=elements,
+            trajectory=run,
+            failure=self._explain(run.stop, protocol.time[0] + elements.ends[run.stop.element]) if run.stop else None,
+        )
+
+    def nearest_bounds(
+        self, protocol: Protocol, values: Mapping[str, float], by: Sequence[str], response: Response
+    ) -> tuple[Array, Array]:
+        """How close the concentrations of a response that kept its states come to running out, with sensitivities."""
+        inputs = self.c_rates(protocol, response.timeline)
+        return self.stepper.nearest_bounds(response.trajectory, inputs, self.vector(values), self.places(by))
+
+    def state_after(
+        self, protocol: Protocol, values: Mapping[str, float], by: Sequence[str] = (), start: Start | None = None
+    ) -> Start:
+        """Where a protocol leaves the cell, and how that depends on the parameters in `by`."""
+        run = self.respond(protocol, values, by, start=start).whole().trajectory
+        slopes = np.zeros((run.stages.shape[2], len(self.arguments)))
+        slopes[:, self.places(by)] = run.state_sensitivities[-1]
+        return Start(run.stages[-1, -1], slopes, self.vector(values))
+
+    def _explain(self, stop: Stop, time: float) -> OutOfRangeError | SolveError:
+        if stop.element == 0:
+            return OutOfRangeError("The model has no valid initial state there", "choose a --soc nearer the middle")
+        if stop.variable is None or stop.distance > _NEAR_BOUND:
+            return SolveError(
+                f"The {self.name} equations have no solution at {time:.6g} s, where a function of the cell may be "
+                "outside its range",
+                "lower the current or end the protocol earlier",
+            )
+        texts = [limit.exhausted[stop.upper] for limit in self.compiled.limits if limit.variable == stop.variable.name]
+        side = "positive" if self.in_layer("p", stop.variable) else "negative"
+        limit = "".join(texts[:1]).format(side=side) or f"{stop.variable.name} reaches its bound"
+        return OutOfRangeError(f"{limit} by {time:.6g} s", "lower the current, end earlier, or start at another --soc")
+
+
+def argument(m: Any, name: str) -> Any:
+    """The variable of a scale or a condition."""
+    return m.initial_soc if name == SOC else m.condition[name] if name in m.condition else m.scale[name]
+
+
+@lru_cache(maxsize=24)
+def _compile(model: CellModel) -> Compiled:
+    try:
+        m = model.build([0.0, _PROBE], [0.0, _PROBE], [_PROBE])
+        arguments = [argument(m, parameter.name) for parameter in model.arguments]
+        dae = compile_dae(m, [m.t, m.sample, m.hold], m.c_rate[_PROBE], arguments)
+    except ModelError as error:
+        raise InputError(f"The model {model.name!r} cannot be compiled. {error}") from error
+    except Exception as error:
+        if isinstance(error, InputError) or not model.model.source:
+            raise
+        cause = describe(error, model.model.source.rpartition(":")[0])
+        raise InputError(f"The model {model.name!r} cannot be built ({cause}); correct its file.") from error
+
+    def rows(quantity: Quantity) -> list[int]:
+        found = dae.rows(quantity.variable)
+        return [row for row in found if not quantity.layer or model.in_layer(quantity.layer, dae.keys[row])]
+
+    outputs = tuple(output for output in model.model.outputs if rows(output))
+    if not rows(VOLTAGE) or any(len(rows(output)) > 1 for output in outputs):
+        raise InputError(f"The model {model.name!r} needs m.voltage, and each other output, indexed by time alone.")
+    limits = tuple(limit for limit in (VOLTAGE, *model.model.limits) if rows(limit))
+    observed = [row for quantity in (*outputs, *limits) for row in rows(quantity)]
+    return Compiled(Stepper(dae, observed, len(outputs)), outputs, limits, {limit.name: rows(limit) for limit in limits})
+
+
+@lru_cache(maxsize=64)
+def _default_mesh(cell: Cell) -> Mesh:
+    # Points crowd toward the surface as 1 / count**2, and must resolve how deep lithium diffuses in a 5 s step.
+    depth = min(
+        math.sqrt(5 * np.median(material.diffusivity(material.stoichiometry(np.linspace(0.05, 0.95, 19)))))
+        / material.particle_radius
+        for material in (*cell.positive.materials, *cell.negative.materials)
+    )
+    particle = min(max(math.ceil(2.1 / math.sqrt(depth)), 8), 16)
+    return Mesh(electrode=4, separator=3, particle=particle, radau=3, first_element=5.0)
