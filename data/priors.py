@@ -1,7 +1,7 @@
 """What is believed of some parameters: the one form in which fits and designs take it and pass it on."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -23,12 +23,18 @@ class Prior:
         The most likely scales. Those that are missing are 1; others than `names` count as known.
     logarithmic
         The names whose belief is Gaussian in the logarithm. `information` then holds at `scales`.
+    wanted
+        From a fit with effects: the names that it was asked for. The others are the effects' unknowns.
+    model_error
+        From such a fit: the model's own error in one reading of each output, by name, in V or K.
     """
 
     names: tuple[str, ...]
     information: Array
     scales: Mapping[str, float]
     logarithmic: tuple[str, ...] = ()
+    wanted: tuple[str, ...] = ()
+    model_error: Mapping[str, float] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         matrix = np.array(self.information, dtype=float)
@@ -40,6 +46,7 @@ class Prior:
             raise InputError("The prior is not a Fisher matrix, which is symmetric with no negative eigenvalue.")
         object.__setattr__(self, "names", tuple(self.names))
         object.__setattr__(self, "logarithmic", tuple(self.logarithmic))
+        object.__setattr__(self, "wanted", tuple(self.wanted))
         object.__setattr__(self, "information", (matrix + matrix.T) / 2)
 
     @staticmethod
@@ -93,7 +100,8 @@ class Prior:
         matrix[len(self.names) :, len(self.names) :] = fallback.about(rest)
         scales = {**fallback.scales, **self.scales, **{name: self.scales.get(name, 1.0) for name in self.names}}
         scales |= {name: fallback.scales.get(name, 1.0) for name in rest}
-        return Prior(names, matrix, scales, (*self.logarithmic, *(n for n in fallback.logarithmic if n in rest)))
+        logarithmic = (*self.logarithmic, *(name for name in fallback.logarithmic if name in rest))
+        return replace(self, names=names, information=matrix, scales=scales, logarithmic=logarithmic)
 
 
 def _sizes(information: Array) -> Array:

@@ -21,8 +21,8 @@ PARAMETERS = (*DEFAULT_PARAMETERS, "R_series", "active_p", "active_n")
 LITHIUM = "lithium"  # all that the two electrodes hold; it is no field of its own, but moves their windows
 SOC, AMBIENT, INITIAL_RISE, CONTACT = "soc", "ambient", "initial_rise", "contact_resistance"
 INITIAL_HYSTERESIS = {"positive": "hysteresis_p", "negative": "hysteresis_n"}
-# A run that does not start from rest: the C-rate that came before it, and the seconds since that ended.
-EARLIER_CURRENT, EARLIER_REST = "earlier_current", "earlier_rest"
+# A run that does not start from rest: the C-rate that came before its first current, and the seconds since that step.
+EARLIER_CURRENT, SINCE_STEP = "earlier_current", "time_since_step"
 
 # In a blend, a short name stands for that field of every material. Reports show the first part.
 _ALIASES = {
@@ -174,7 +174,7 @@ def _conditions(cell: "Cell") -> dict[str, Parameter]:
         condition(INITIAL_RISE, 0.0, "K", 1.0, (-80.0, 80.0), traits=warm),
         condition(CONTACT, 0.0, "ohm", 0.2 * ohms, (-10 * ohms, 10 * ohms)),
         condition(EARLIER_CURRENT, 0.0, "C", 1.0, (-5.0, 5.0), stride=0.5),
-        condition(EARLIER_REST, 60.0, "s", 1.5, (0.5, 1e4), logarithmic=True, stride=1.0),
+        condition(SINCE_STEP, 20.0, "s", 2.0, (0.1, 1e4), logarithmic=True, stride=1.0),
         *(
             condition(name, getattr(cell, side).initial_hysteresis, "", 0.6, (-1.0, 1.0), traits=lagging)
             for side, name in INITIAL_HYSTERESIS.items()
