@@ -1,141 +1,206 @@
 """Bounded least squares on the stepper: the reduced engine, and the start for parmest."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+import os
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
+from ..data import InputError, ParameterSet
+from ..data.cells.scales.naming import SINCE_STEP, SOC
 from ..data.series import Array
-from ..models.cell_model import SOC, CellModel, Response
-from ..models.knowledge import is_soc
+from ..models.numerics.cell_model import CellModel
+from ..models.numerics.response import Response
+from ..solvers import SolveError
 from ..solvers.stepper import Start
-from .marquardt import Descent, Evaluation, minimise
+from .earlier import start_after_past
+from .marquardt import MOST_EVALUATIONS, Descent, Evaluation, minimise
+from .monotone import falling_potentials
 from .runs import Run
 
-_SOC_UNIT = 0.1  # a change of the state of charge that is as large a step as a factor of e in a scale
+_WORTH_A_THREAD = 1500  # rows of an SPMe
 
 
 @dataclass(frozen=True, eq=False)
 class LeastSquares:
-    """A point is a vector over `names`: scales first, then the states of charge of some runs."""
+    """A point is a vector over `parameters`: the scales that all runs share, and conditions of single runs."""
 
     model: CellModel
     runs: tuple[Run, ...]
     known: Mapping[str, float]  # the scales that are not estimated
-    names: tuple[str, ...]
-    soc_names: tuple[str | None, ...]  # for each run, the name of its state of charge if that is estimated
-    bounds: Array  # low and high, as two rows
-    prior_mean: Array
-    prior_precision: Array  # one over the deviation; zero without a prior
-    weight: float = 1e-3  # the deviation (V) that the residuals are divided by
-    starts: tuple[Start | None, ...] = field(default=())  # the states that the runs' histories leave
+    parameters: ParameterSet
+    weight: float = 1e-3  # the deviation that the residuals are divided by, beside the runs' own
+    starts: tuple[Start | None, ...] = ()  # the states that the runs' histories leave
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return self.parameters.names
 
     @cached_property
     def scale_names(self) -> tuple[str, ...]:
-        return tuple(name for name in self.names if not is_soc(name))
+        return tuple(parameter.name for parameter in self.parameters if not parameter.per_run)
+
+    @property
+    def has_prior(self) -> bool:
+        return bool(len(self.parameters.root))
+
+    @property
+    def samples(self) -> int:
+        return sum(len(run.measurement.time) - 1 for run in self.runs)
 
     @cached_property
-    def measured(self) -> Array:
-        return np.concatenate([run.measurement.voltage[1:] for run in self.runs])
+    def elements(self) -> list[int]:
+        """The number of time elements in each run."""
+        return [len(self.model.timeline(run.measurement).ends) - 1 for run in self.runs]
 
     @cached_property
-    def _logarithmic(self) -> np.ndarray:
-        return np.array([not is_soc(name) for name in self.names], dtype=bool)
+    def inequalities(self) -> tuple[Array, Array]:
+        """A matrix and a vector: the one times a point may not exceed the other."""
+        return falling_potentials(self.model.cell, self.parameters)
+
+    @cached_property
+    def columns(self) -> list[dict[str, int]]:
+        """For each run, where its unknowns stand in a point, by the names that the model takes."""
+        return [
+            {p.argument: place for place, p in enumerate(self.parameters) if p.run in (None, index)}
+            for index in range(len(self.runs))
+        ]
+
+    def by(self, index: int) -> tuple[str, ...]:
+        """What a run's sensitivities are to. The state of charge is always the last."""
+        return (*(name for name in self.columns[index] if name != SOC), SOC)
 
     def values(self, point: Array, index: int) -> dict[str, float]:
-        """The scales and the state of charge of one run."""
-        named = dict(zip(self.names, point.tolist(), strict=True))
-        soc = named.get(self.soc_names[index] or "", self.runs[index].soc)
-        return {**self.known, **{name: named[name] for name in self.scale_names}, SOC: soc}
+        """The scales and the conditions of one run."""
+        unknowns = {name: float(point[place]) for name, place in self.columns[index].items()}
+        return {**self.known, **self.runs[index].values(self.model.cell), **unknowns}
 
-    def start_of(self, index: int) -> Start | None:
+    def scales(self, point: Array) -> dict[str, float]:
+        named = self.parameters.named(point)
+        return {**self.known, **{name: named[name] for name in self.scale_names}}
+
+    def start_of(self, point: Array, index: int, by: Sequence[str] = ()) -> Start | None:
+        if SINCE_STEP in self.columns[index]:
+            first = float(self.runs[index].measurement.current[0])
+            return start_after_past(self.model, first, self.values(point, index), by)
         return self.starts[index] if self.starts else None
 
     def on(self, model: CellModel, point: Array) -> "LeastSquares":
         """The problem on this model, with the runs' histories linearised at `point`."""
         starts = tuple(
-            None if run.history is None else model.state_after(run.history, self.values(point, index))
-            for index, run in enumerate(self.runs)
+            None if history is None else model.state_after(history, self.values(point, index), self.by(index))
+            for index, history in enumerate(run.conditions.history for run in self.runs)
         )
         return replace(self, model=model, starts=starts)
 
-    def respond(self, point: Array, by: tuple[str, ...] = (), nearby: list[Response] | None = None) -> list[Response]:
-        return [
-            self.model.respond(
-                run.measurement,
-                self.values(point, index),
-                by,
-                elements=nearby[index].timeline if nearby else None,
-                start=self.start_of(index),
-                keep_states=nearby is not None,
-                nearby=nearby[index] if nearby else None,
-            )
-            for index, run in enumerate(self.runs)
-        ]
+    def respond(self, point: Array, by: Callable[[int], Sequence[str]] = lambda _: ()) -> list[Response]:
+        """Every run, with sensitivities to `by(index)`. An impossible past fails like a run that cannot be followed."""
 
-    def linearise(self, responses: list[Response]) -> tuple[Array, Array]:
-        """Model less measurement (V), and its derivative by the point, from responses by `scale_names` and soc."""
-        misfit = np.concatenate([response.voltage[1:] for response in responses]) - self.measured
-        return misfit, self._by_point([response.sensitivities[1:] for response in responses])
+        def respond(index: int) -> Response:
+            run, values = self.runs[index], self.values(point, index)
+            try:
+                start = self.start_of(point, index, by(index))
+            except (InputError, SolveError) as error:
+                rested = self.model.respond(run.measurement.take(slice(2)), values, by(index))
+                return replace(rested, failure=error)  # type: ignore[arg-type]
+            return self.model.respond(run.measurement, values, by(index), start=start, keep_states=bool(by(index)))
 
-    def _by_point(self, sensitivities: list[Array]) -> Array:
-        """Stack each run's sensitivities, with that to the state of charge in the run's own column."""
+        return self._each(respond)
+
+    def _each(self, task: Callable[[int], Any]) -> list[Any]:
+        workers = min(len(self.runs), os.cpu_count() or 1)
+        if workers < 2 or self.samples * self.model.model.cost < _WORTH_A_THREAD:
+            return [task(index) for index in range(len(self.runs))]
+        self.model.compiled  # noqa: B018 (once, and not in each thread)
+        with ThreadPoolExecutor(workers) as pool:
+            return list(pool.map(task, range(len(self.runs))))
+
+    def compared(self) -> Iterable[tuple[int, Run, str]]:
+        """The blocks of the residuals, in order: each run's index, the run, and an output."""
+        return ((index, run, output) for index, run in enumerate(self.runs) for output in run.deviations)
+
+    def residuals(self, responses: Sequence[Response]) -> Array:
+        """Model less measurement, over the runs' own deviations."""
+        return np.concatenate(
+            [
+                ((responses[index].outputs[output][1:] - run.measured(output)) / run.deviations[output])[run.used(output)]
+                for index, run, output in self.compared()
+            ]
+        )
+
+    def slopes(self, responses: Sequence[Response], by: Callable[[int], Sequence[str]] | None = None) -> Array:
+        """The residuals' derivative by the point, from responses with those sensitivities."""
         blocks = []
-        for rows, soc_name in zip(sensitivities, self.soc_names, strict=True):
-            block = np.zeros((len(rows), len(self.names)))
-            block[:, : len(self.scale_names)] = rows[:, : len(self.scale_names)]
-            if soc_name:
-                block[:, self.names.index(soc_name)] = rows[:, -1]
-            blocks.append(block)
+        for index, run, output in self.compared():
+            rows = (responses[index].sensitivities[output][1:] / run.deviations[output][:, None])[run.used(output)]
+            blocks.append(self._placed(rows, index, (by or self.by)(index)))
         return np.vstack(blocks)
 
-    def to_free(self, point: Array) -> Array:
-        """The solver's coordinates, in which a step of one is large for every parameter."""
-        return np.where(self._logarithmic, np.log(np.maximum(point, 1e-300)), point / _SOC_UNIT)
+    def _placed(self, rows: Array, index: int, by: Sequence[str]) -> Array:
+        block, columns = np.zeros((len(rows), len(self.names))), self.columns[index]
+        own = [place for place, name in enumerate(by) if name in columns]
+        block[:, [columns[by[place]] for place in own]] = rows[:, own]
+        return block
 
-    def from_free(self, free: Array) -> Array:
-        return np.where(self._logarithmic, np.exp(free), free * _SOC_UNIT)
-
-    def units(self, point: Array) -> Array:
-        """The derivative of the point by the solver's coordinates."""
-        return np.where(self._logarithmic, point, _SOC_UNIT)
+    def cost(self, point: Array, responses: Sequence[Response]) -> float:
+        misfit, departure = self.residuals(responses) / self.weight, self.parameters.deviations(point)[0]
+        return float(misfit @ misfit + departure @ departure)
 
     def solve(
-        self, start: Array, tolerance: float = 1e-7, held: int | None = None, latest: list[Response] | None = None
+        self,
+        start: Array,
+        tolerance: float = 1e-7,
+        held: Collection[str] = (),
+        *,
+        latest: list[Response] | None = None,
+        most: int = MOST_EVALUATIONS,
+        tick: Callable[[], None] = lambda: None,
     ) -> Descent:
-        """A local optimum, to within this fraction of the cost. `held` keeps one parameter as it is.
+        """A local optimum, to within this fraction of the cost, in at `most` that many simulations.
 
-        `latest` is left with the last simulations, from which another near the optimum starts quickly.
+        `held` parameters stay as they are. `latest` is left with the responses at the optimum, with sensitivities
+        to all but those.
         """
-        moving = np.flatnonzero(np.arange(len(start)) != held)
-        low, high = self.to_free(self.bounds)
-        origin = np.clip(self.to_free(start), low, high)
-        by, nearby = self.scale_names + (SOC,) * any(self.soc_names), [] if latest is None else latest
+        parameters = self.parameters
+        moving = np.array([place for place, name in enumerate(self.names) if name not in held], dtype=int)
+        low, high = parameters.to_free(parameters.bounds)
+        origin, least = np.clip(parameters.to_free(start), low, high), [np.inf]
+
+        def by(index: int) -> tuple[str, ...]:
+            return tuple(name for name in self.by(index) if name == SOC or self.columns[index][name] in moving)
 
         def at(moved: Array) -> Array:
             free = origin.copy()
             free[moving] = moved
-            return np.clip(self.from_free(free), *self.bounds)
+            return np.clip(parameters.from_free(free), *parameters.bounds)
 
         def evaluate(moved: Array) -> Evaluation | None:
+            tick()
             point = at(moved)
-            responses = self.respond(point, by, nearby)
+            responses = self.respond(point, by)
             if any(response.failure for response in responses):
                 return None
-            nearby[:] = responses
-            misfit, slopes = self.linearise(responses)
-            slopes = np.vstack([slopes / self.weight, np.diag(self.prior_precision)]) * self.units(point)
+            (departure, pull), units = parameters.deviations(point), parameters.units(point)
             walls = [
-                self.model.nearest_bounds(run.measurement, self.values(point, index), by, response)
+                self.model.nearest_bounds(run.measurement, self.values(point, index), by(index), response)
                 for index, (run, response) in enumerate(zip(self.runs, responses, strict=True))
             ]
-            return Evaluation(
-                np.r_[misfit / self.weight, (point - self.prior_mean) * self.prior_precision],
-                slopes[:, moving],
+            towards = np.vstack([self._placed(rows, index, by(index)) for index, (_, rows) in enumerate(walls)])
+            matrix, limits = self.inequalities
+            found = Evaluation(
+                np.r_[self.residuals(responses) / self.weight, departure],
+                (np.vstack([self.slopes(responses, by) / self.weight, pull]) * units)[:, moving],
                 np.concatenate([margins for margins, _ in walls]),
-                (self._by_point([rows for _, rows in walls]) * self.units(point))[:, moving],
+                (towards * units)[:, moving],
+                np.maximum(limits - matrix @ point, 0.0),
+                -(matrix * units)[:, moving],
             )
+            if latest is not None and found.cost < least[0]:
+                latest[:], least[0] = responses, found.cost
+            return found
 
-        descent = minimise(evaluate, origin[moving], low[moving], high[moving], tolerance)
+        descent = minimise(evaluate, origin[moving], low[moving], high[moving], tolerance, most)
         return descent._replace(point=at(descent.point))

@@ -7,14 +7,16 @@ And poor tests leave long, bent valleys, which a second, correcting step follows
 """
 
 from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import lsq_linear
+from scipy.optimize import nnls
 
 from ..data.series import Array
 
-_MOST_EVALUATIONS = 300
+MOST_EVALUATIONS = 300
 _LONGEST_STEP = 1.5
 _SHORTEST_STEP = 1e-9
 _CLEARANCE = 1e-4  # the least margin that is aimed for
@@ -29,27 +31,30 @@ class Descent(NamedTuple):
     blocked: bool = False  # it ended against points that cannot be evaluated
 
 
-class Evaluation(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Evaluation:
     residuals: Array
     jacobian: Array
     margins: Array  # quantities that must stay positive for there to be residuals at all
     margin_slopes: Array
+    slacks: Array  # of linear inequalities, which may be used up
+    slack_slopes: Array
 
-    @property
+    @cached_property
     def cost(self) -> float:
         return float(self.residuals @ self.residuals)
 
-    @property
+    @cached_property
     def gradient(self) -> Array:
         return self.jacobian.T @ self.residuals
 
-    @property
+    @cached_property
     def curvature(self) -> Array:
         return self.jacobian.T @ self.jacobian
 
 
 def minimise(
-    evaluate: Callable[[Array], Evaluation | None], start: Array, low: Array, high: Array, tolerance: float
+    evaluate: Callable[[Array], Evaluation | None], start: Array, low: Array, high: Array, tolerance: float, most: int
 ) -> Descent:
     """Descend until less than `tolerance` of the cost remains to be gained. A step of one should be a large one."""
     point, here = start, evaluate(start)
@@ -58,7 +63,7 @@ def minimise(
     secant, use_secant, refused = np.zeros((len(start),) * 2), False, 0
     damping, growth = 0.01 * here.cost, 2.0
     evaluations = 1
-    while evaluations < _MOST_EVALUATIONS:
+    while evaluations < most:
         gradient, plain = here.gradient, here.curvature
         curvature, floor = plain + use_secant * secant, tolerance * here.cost + _NOTHING * len(here.residuals)
         box = _box(point, low, high)
@@ -88,7 +93,7 @@ def minimise(
         bent = (trial.jacobian - here.jacobian).T @ trial.residuals
         secant = _updated(secant, step, bent, trial.gradient - gradient)
         point, here = np.clip(point + step, low, high), trial
-    return Descent(point, here.cost, _MOST_EVALUATIONS, False)
+    return Descent(point, here.cost, evaluations, False, _against_a_wall(here))
 
 
 def _way_back(
@@ -124,21 +129,39 @@ def _step(gradient: Array, curvature: Array, damping: float, box: tuple[Array, A
         return step
     values, vectors = np.linalg.eigh(curvature[np.ix_(free, free)])
     roots = np.sqrt(np.maximum(values, 0) + damping)
-    matrix, target, limits = roots[:, None] * vectors.T, -(vectors.T @ gradient[free]) / roots, np.array(box)[:, free]
-    step[free] = vectors @ (target / roots)
-    if ((step < box[0]) | (step > box[1])).any():
-        step[free] = lsq_linear(matrix, target, limits, method="bvls").x
-    for _ in here.margins:
-        lengths = np.linalg.norm(here.margin_slopes[:, free], axis=1) + 1e-300
-        beyond = (-here.margin_slopes @ step - allowed) / lengths
-        if beyond.max() < 1e-6:
+    identity = np.eye(free.sum())
+    rows = np.vstack([identity, -identity, here.margin_slopes[:, free], here.slack_slopes[:, free]])
+    least = np.r_[box[0][free], -box[1][free], -allowed, -here.slacks]
+    unbounded = -vectors @ (vectors.T @ gradient[free] / roots**2)
+    step[free] = _nearest_feasible(unbounded, vectors / roots, rows, least)
+    return np.clip(step, *box)
+
+
+def _nearest_feasible(point: Array, metric: Array, rows: Array, least: Array) -> Array:
+    """`point + metric @ y` for the shortest y with which `rows` times that is at least `least`. Zero is feasible.
+
+    This is Lawson and Hanson's least-distance programme, on the rows that turn out to matter.
+    """
+    sizes = np.linalg.norm(rows, axis=1) + 1e-300
+    found, chosen = point, np.zeros(len(rows), dtype=bool)
+    while (broken := ~chosen & (least - rows @ found > 1e-10 * sizes)).any():
+        chosen |= broken
+        matrix, short = rows[chosen] @ metric, least[chosen] - rows[chosen] @ point
+        lengths = np.linalg.norm(matrix, axis=1)
+        distance = np.max(short / lengths)  # the unit of y, so that rounding error does not depend on its size
+        dual = np.vstack([matrix.T, short / distance]) / lengths
+        target = np.r_[np.zeros(len(point)), 1.0]
+        try:
+            rest = dual @ nnls(dual, target, maxiter=30 * len(short) + 100)[0] - target
+        except RuntimeError:
             break
-        wall = beyond.argmax()  # held by a row far heavier than the rest
-        weight = 1e3 * roots[-1] / lengths[wall]
-        matrix = np.vstack([matrix, weight * here.margin_slopes[wall, free]])
-        target = np.r_[target, -weight * allowed[wall]]
-        step[free] = lsq_linear(matrix, target, limits, method="bvls").x
-    return step
+        if not rest[-1] < 0:
+            break
+        found = point - metric @ rest[:-1] * (distance / rest[-1])
+    # Whatever rounding has left over, a shorter step keeps to the rows that have room.
+    reached = rows @ found
+    beyond = (least - reached > 1e-6 * sizes) & (least < -1e-6 * sizes)
+    return found * np.min(least[beyond] / reached[beyond], initial=1.0)
 
 
 def _updated(secant: Array, step: Array, wanted: Array, change: Array) -> Array:

@@ -110,6 +110,11 @@ class ScaledCell:
             ends[moving] += surplus / self._capacity(side)
         return ends[0], ends[1]
 
+    def window_charge(self) -> Any:
+        """The charge between states of charge 0 and 1 (A s), by the anode."""
+        empty, full = self.window("negative")
+        return FARADAY * self.number("area") * self._capacity("negative") * (full - empty)
+
     def _capacity(self, side: str, as_built: bool = False) -> Any:
         """`as_built` is before any loss of active material, which takes no lithium with it."""
         return sum(
