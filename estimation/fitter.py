@@ -1,177 +1,211 @@
 """Fitting a cell to measurements."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
-from dataclasses import replace
+from dataclasses import fields, replace
 from functools import partial
 from pathlib import Path
-from typing import Any
 
-from ..data import Cell, InputError, Measurement, load_cell
-from ..data.series import Array
-from ..models import Estimate, SolverReport
-from ..models.cell_model import SOC, CellModel, Response
-from ..models.knowledge import Progress, silent
+import numpy as np
+
+from ..data import Cell, InputError, Measurement, Protocol, load_cell
+from ..models import Conditions, Estimate, Mesh, Prior, SolverReport, checks
+from ..models.catalogue import EffectsChoice, ModelChoice, find_model, relative
+from ..models.progress import Progress, silent
 from ..solvers import SolveError
-from .covariance import Linearisation, linearise
-from .least_squares import LeastSquares
+from .engines import choose_engine, finished_by_parmest
+from .ideal import solve_ideal
+from .identifiability import identifiability
 from .noise import examine
-from .options import FitOptions
+from .options import FitOptions, PerRun
 from .remarks import remarks
-from .resampling import bootstrap, profiles
-from .result import Comparison, Fit, ModelBias, root_mean_square
-from .runs import Run, prepare
-from .starts import best_of_starts, converged, feasible_start
+from .request import Request, ideal_problem, understand
+from .resampling import bootstrap as bootstrapped
+from .resampling import profiles
+from .result import Fit, ModelBias, root_mean_square
+from .solution import Solution
 
 _QUICK_SAMPLES = 1000
-_AUTO_SAMPLES = 2000
-_AUTO_ELEMENTS = 2500
-_PYOMO_ELEMENTS = {"spme": 5_000, "spme-pozzi": 10_000, "p2d": 500}  # an element of `spme` takes about 2 MB
-_LEAST_WEIGHT = 1e-4  # V; any less would magnify rounding error past the solvers' tolerances
 
 
 def fit(
     measurements: Measurement | Sequence[Measurement],
     cell: Cell | str | Path = "doyle1996",
-    model: str = "spme",
+    model: ModelChoice = None,
     *,
+    estimate: Sequence[str] | None = None,
+    effects: EffectsChoice = "auto",
+    scales: Mapping[str, float] | None = None,
+    start: Mapping[str, float] | None = None,
+    soc: PerRun = None,
+    temperature: PerRun = None,
+    conditions: Sequence[Conditions | None] | None = None,
+    bounds: Mapping[str, tuple[float, float]] | None = None,
+    priors: Mapping[str, tuple[float, float]] | Prior | None = None,
+    noise: float | None = None,
+    correlated: bool = True,
+    starts: int = 3,
+    profile: bool = False,
+    bootstrap: int = 0,
+    check_model: bool = False,
+    validate: Sequence[Measurement] = (),
+    leave_one_out: bool = True,
+    histories: Sequence[Protocol | None] | None = None,
+    max_rows: int = 10_000,
+    engine: str = "auto",
+    solver: str = "bundled",
+    seed: int = 0,
+    mesh: Mesh | None = None,
     progress: Progress = silent,
     executor: Executor | None = None,
-    **options: Any,
 ) -> Fit:
-    """The parameters that explain all `measurements` best. `options` are the fields of `FitOptions`.
+    """The parameters that explain all measurements best, with their intervals.
 
-    An `executor` runs the starts, profiles and bootstrap repeats side by side; the result is the same without.
+    Parameters
+    ----------
+    measurements
+        One run or several, from `read_measurement` or `simulate`.
+    cell
+        A Cell, a built-in one's name, or a TOML or BPX file.
+    model
+        "spm", "spme", "spme-pozzi", "p2d", a Model, or "FILE.py:NAME". Without it, a fit with effects starts on the
+        SPMe and may end on the P2D; one without stays on the SPMe.
+    estimate
+        The wanted parameters, by short name or TOML path; "default" stands for the model's usual ones.
+    effects
+        "auto", "none", "all", or some of `EFFECTS`. "auto" is none in the paper's setting, and otherwise those
+        that the data call for or cannot rule out.
+    scales
+        The known multiples of the cell's values. For an estimated parameter it is the guess.
+    start
+        Where the search starts, if not at the guess. Unlike `scales`, this moves no prior.
+    soc, temperature
+        The initial state of charge, and the ambient temperature in K: one for all runs, or one for each, which may
+        go on through `validate`. What is None comes from the log.
+    conditions
+        For each run, and optionally for each of `validate`: the same two and more.
+    bounds
+        The lowest and highest scale, by name.
+    priors
+        The mean and the deviation of scales, by name; or a `Prior`, such as an earlier fit's. They replace the
+        physical priors of the same names.
+    noise
+        The deviation of a voltage reading in V; by default it is estimated.
+    correlated
+        Without effects: whether the intervals allow for residuals that are correlated in time.
+    starts
+        Without effects: the number of starting points.
+    profile
+        Whether to take the intervals from the profile likelihood.
+    bootstrap
+        The number of simulated repeats, 0 or at least 20.
+    check_model
+        Whether to fit the model's finer relative too, and report the difference.
+    validate
+        Runs to score the fitted cell on. Only their initial states are fitted.
+    leave_one_out
+        With effects and several runs: whether to predict each from the others.
+    histories
+        For each run, what the cell did since it last rested.
+    max_rows
+        Longer runs are thinned to this.
+    engine
+        "pyomo" has parmest finish the compiled search, "reduced" does not, and "auto" does where that is quick.
+    solver
+        The IPOPT that parmest uses: "bundled", or an executable.
+    seed
+        Of the further starts and the bootstrap.
+    mesh
+        Numbers of collocation points, in place of the model's defaults.
+    progress
+        Called with a stage's name and the fraction of it that is done, or None.
+    executor
+        Runs the starts, profiles and bootstrap repeats side by side; the result is the same without.
     """
-    chosen, cell = FitOptions(**options), load_cell(cell)
-    measurements = list(measurements) if isinstance(measurements, Sequence) else [measurements]
-    problem, guess = chosen.problem(measurements, cell, model)
-    unseen = [prepare(run, cell, None, chosen.noise, chosen.max_rows) for run in chosen.validate]
-    engine, reason = _engine(problem, chosen)
-    if chosen.solver != "bundled":
+    given, cell = dict(locals()), load_cell(cell)
+    model = model and find_model(model)
+    usual = find_model(model, cell).estimate
+    given |= {"estimate": checks.listed(usual if estimate is None else estimate, usual)}
+    given |= {"bounds": bounds or {}, "priors": priors or {}}
+    options = FitOptions(**{field.name: given[field.name] for field in fields(FitOptions)})
+    runs = list(measurements) if isinstance(measurements, Sequence) else [measurements]
+    request = understand(options, runs, cell, model)
+    if solver != "bundled":
         from ..solvers.selection import open_solver
 
-        open_solver(chosen.solver)  # a broken one is reported before the work, not after it
+        open_solver(solver)  # a broken one is reported before the work, not after it
+    solution = _solved(request, progress, executor)
+    return _checked(*_finished(solution, progress), progress, executor)
 
+
+def _solved(request: Request, progress: Progress, executor: Executor | None) -> Solution:
+    problem, guess = ideal_problem(request)
+    choose_engine(problem, request.options.engine, effects=False)  # too large a one is refused before the work
     progress("Least squares", None)
-    problem = problem.on(problem.model, guess)
-    before = problem.respond(guess)
-    best, evaluations, notes = _least_squares(problem, guess, chosen, chosen.starts, executor, before)
-    report = SolverReport("least squares", "optimal", evaluations)
+    return solve_ideal(request, problem, guess, request.options.starts, executor)
+
+
+def _finished(solution: Solution, progress: Progress) -> tuple[Solution, Fit]:
+    """The solution after parmest, where that runs, and its result without the runs or any further check."""
+    options, finish = solution.request.options, None
+    engine, reason = choose_engine(solution.best.problem, options.engine, solution.best.bayesian)
+    report = SolverReport("least squares", solution.status, solution.evaluations)
     if engine == "pyomo":
-        slow = len(problem.measured) > _QUICK_SAMPLES and chosen.engine == "auto"
+        slow = solution.best.problem.samples > _QUICK_SAMPLES and options.engine == "auto"
         progress("parmest, for some minutes (--engine reduced leaves it out)" if slow else "parmest", None)
         try:
-            best, report = _finished_by_parmest(best, chosen)
+            solution, report, finish = finished_by_parmest(solution)
         except SolveError as error:
-            if chosen.engine == "pyomo":
+            if options.engine == "pyomo":
                 raise
             engine, reason = "reduced", str(error).split(";")[0]
-    problem, parameters = best.problem, best.estimates()
-    curves = profiles(best, executor, partial(progress, "Profile likelihood")) if chosen.profile else {}
-    for name, curve in curves.items():
-        parameters[name] = _profiled(parameters[name], curve.low, curve.high)
-    repeats = None
-    if chosen.bootstrap:
-        repeats = bootstrap(best, chosen.bootstrap, chosen.seed, executor, partial(progress, "Bootstrap"))
-    bias = None
-    if chosen.check_model and model != "p2d":
-        progress("Checking against the P2D", None)
-        bias = _model_bias(best, chosen)
-    elif chosen.check_model:
-        bias = ModelBias(dict.fromkeys(parameters, 0.0), parameters, root_mean_square([best.residuals]))
+    best, names = solution.best, solution.reported
+    problem, estimates, places = best.problem, best.estimates(), [best.problem.names.index(name) for name in names]
+    fallback = [f"The reduced engine was used: {reason}."] if reason else []
+    return solution, Fit(
+        parameters={name: estimates[name] for name in names},
+        covariance=best.covariance()[np.ix_(places, places)],
+        scales=problem.scales(best.point),
+        prior=best.prior(),
+        runs=(),
+        validation=(),
+        noise=best.noise,
+        residual_test=examine(best.residuals, best.spare_rows, options.noise),
+        identifiability=identifiability(best, names),
+        profiles={},
+        bootstrap=None,
+        model_bias=None,
+        engine=engine,
+        solver=report,
+        cell=problem.model.cell,
+        model=problem.model.name,
+        notes=(*fallback, *solution.notes),
+        starting_prior=problem.parameters.prior if problem.has_prior else None,
+        finish=finish,
+        mesh=problem.model.mesh,
+        switched_on=problem.model.effects,
+    )
 
-    scales = {name: scale for name, scale in problem.values(best.point, 0).items() if name != SOC}
-    for whole, run in zip(measurements, problem.runs, strict=True):
-        if len(whole.time) > chosen.max_rows and len(run.measurement.time) < len(whole.time):
+
+def _checked(solution: Solution, result: Fit, progress: Progress, executor: Executor | None) -> Fit:
+    best, options, names, notes = solution.best, solution.request.options, solution.reported, []
+    if options.profile:
+        curves = profiles(best, names, executor, partial(progress, "Profile likelihood"))
+        parameters = {name: _profiled(p, curves[name].low, curves[name].high) for name, p in result.parameters.items()}
+        result = replace(result, parameters=parameters, profiles=curves)
+    if options.bootstrap:
+        repeats = bootstrapped(best, names, options.bootstrap, options.seed, executor, partial(progress, "Bootstrap"))
+        result = replace(result, bootstrap=repeats)
+    if options.check_model:
+        bias, notes = _model_bias(solution, result, progress)
+        result = replace(result, model_bias=bias)
+    result = solution.described(result, progress)
+    for (whole, _), run in zip(solution.request.runs, result.runs, strict=True):
+        if len(whole.time) > options.max_rows and len(run.measurement.time) < len(whole.time):
             notes.append(
                 f"{whole.name or 'A run'} was thinned from {len(whole.time)} to {len(run.measurement.time)} rows."
             )
-    result = Fit(
-        parameters=parameters,
-        covariance=best.covariance(),
-        scales=scales,
-        prior=best.prior(scales),
-        runs=_comparisons(best, before),
-        validation=tuple(_validated(problem, run, scales, chosen) for run in unseen),
-        noise=best.noise,
-        residual_test=examine(best.residuals, best.spare_rows, chosen.noise),
-        identifiability=best.identifiability(),
-        profiles=curves,
-        bootstrap=repeats,
-        model_bias=bias,
-        engine=engine,
-        solver=report,
-        cell=cell,
-        model=model,
-        notes=(),
-    )
-    fallback = [f"The reduced engine was used: {reason}."] if reason else []
-    return replace(result, notes=(*fallback, *notes, *remarks(result)))
-
-
-def _engine(problem: LeastSquares, options: FitOptions) -> tuple[str, str | None]:
-    """The engine and, where `auto` falls back, the reason."""
-    if options.engine == "reduced":
-        return "reduced", None
-    elements = sum(len(problem.model.timeline(run.measurement).ends) - 1 for run in problem.runs)
-    most = _PYOMO_ELEMENTS[problem.model.name]
-    if options.engine == "pyomo":
-        if elements > most:
-            raise InputError(
-                f"parmest would need {elements} time elements, over the limit of {most}; use --engine reduced."
-            )
-        return "pyomo", None
-    if problem.model.name == "p2d":
-        return "reduced", "the P2D is too large for parmest to be the default"
-    if len(problem.measured) > _AUTO_SAMPLES or elements > _AUTO_ELEMENTS:
-        return (
-            "reduced",
-            f"the data are over the default's limit of {_AUTO_SAMPLES} samples or {_AUTO_ELEMENTS} time elements",
-        )
-    return "pyomo", None
-
-
-def _least_squares(
-    problem: LeastSquares,
-    guess: Array,
-    options: FitOptions,
-    starts: int = 1,
-    executor: Executor | None = None,
-    at_guess: list[Response] | None = None,
-) -> tuple[Linearisation, int, list[str]]:
-    problem = replace(problem, weight=max(options.noise or problem.weight, _LEAST_WEIGHT))
-    problem, first, notes = feasible_start(problem, guess, at_guess)
-    latest: list[Response] = []
-    solution, rough = best_of_starts(problem, first, starts, options.seed, executor, latest)
-    evaluations, point = solution.evaluations, solution.point
-    if rough and max(found.cost for found in rough) > 1.2 * min(found.cost for found in rough) + 10:
-        notes.append("The starts ended in different minima, of which this is the best; --starts tries more.")
-    if solution.blocked:
-        notes.append("The fit ended where the model runs out of range, not at an optimum; its intervals do not hold.")
-    best = linearise(problem, point, options.noise, options.correlated, latest)
-    # A prior's pull depends on the noise, and a history's end on the parameters; both are known only now.
-    for _ in range(2 if problem.prior_precision.any() or any(problem.starts) else 0):
-        problem = replace(problem.on(problem.model, point), weight=max(best.effective_std, _LEAST_WEIGHT))
-        solution = converged(problem.solve(point))
-        evaluations, point = evaluations + solution.evaluations, solution.point
-        best = linearise(problem, point, options.noise, options.correlated)
-    return best, evaluations, notes
-
-
-def _finished_by_parmest(start: Linearisation, options: FitOptions) -> tuple[Linearisation, SolverReport]:
-    from .pyomo_parmest import theta_est  # parmest takes a second to import
-
-    problem = start.problem
-    if not problem.prior_precision.any():
-        problem = replace(problem, weight=max(root_mean_square([start.residuals]), _LEAST_WEIGHT))
-    # IPOPT would move a parameter without any effect to the middle of its bounds.
-    free = tuple(name for name, effect in zip(problem.names, start.curvature.diagonal(), strict=True) if effect > 0)
-    if not set(free) & set(problem.scale_names):
-        raise SolveError("no scale affects these data, so parmest has nothing to estimate; use --engine reduced.")
-    point, solve = theta_est(problem, start.point, free, options.solver)
-    report = SolverReport(options.solver, solve.status, solve.iterations)
-    return linearise(problem, point, options.noise, options.correlated), report
+    return replace(result, notes=(*result.notes, *notes, *remarks(result, solution)))
 
 
 def _profiled(estimate: Estimate, low: float | None, high: float | None) -> Estimate:
@@ -179,34 +213,18 @@ def _profiled(estimate: Estimate, low: float | None, high: float | None) -> Esti
     return replace(estimate, low=low, high=high, identifiable=estimate.identifiable and closed)
 
 
-def _model_bias(spme: Linearisation, options: FitOptions) -> ModelBias:
-    """Gauss-Newton steps on P2D simulations, from the SPMe's estimate to where the P2D explains the same data."""
-    problem = spme.problem.on(CellModel(spme.problem.model.cell, "p2d"), spme.point)
-    p2d, _, _ = _least_squares(problem, spme.point, options)
-    bias = dict(zip(problem.names, (spme.point - p2d.point).tolist(), strict=True))
-    return ModelBias(bias, p2d.estimates(), root_mean_square([p2d.residuals]))
-
-
-def _comparisons(best: Linearisation, at_guess: list[Response]) -> tuple[Comparison, ...]:
-    problem = best.problem
-    return tuple(
-        Comparison(
-            measurement=run.measurement,
-            soc=problem.values(best.point, index)[SOC],
-            soc_source="estimated" if problem.soc_names[index] else run.soc_source,
-            voltage=best.responses[index].voltage,
-            voltage_before=before.voltage[: len(run.measurement.time)],
-        )
-        for index, (run, before) in enumerate(zip(problem.runs, at_guess, strict=True))
-    )
-
-
-def _validated(problem: LeastSquares, run: Run, scales: dict[str, float], options: FitOptions) -> Comparison:
-    soc, source = run.soc, run.soc_source
-    if source == "unknown":  # it starts under load, so its state of charge is the one thing fitted to it
-        alone, guess = FitOptions(
-            estimate=[SOC], scales=scales, mesh=problem.model.mesh, max_rows=options.max_rows
-        ).problem([run.measurement], problem.model.cell, problem.model.name)
-        soc, source = float(_least_squares(alone, guess, options)[0].point[0]), "estimated"
-    after, before = (problem.model.respond(run.measurement, {**known, SOC: soc}) for known in (scales, problem.known))
-    return Comparison(run.measurement, soc, source, after.voltage, before.voltage)
+def _model_bias(solution: Solution, result: Fit, progress: Progress) -> tuple[ModelBias | None, list[str]]:
+    """From this model's estimate to where its finer relative explains the same data. A failure costs only the check."""
+    model = solution.best.problem.model
+    finer, notes = relative(model, model.model.finer), []
+    if finer is not None:
+        progress(f"Checking against the {finer.name.upper()}", None)
+        try:
+            solution = solution.on(finer, progress)
+        except (InputError, SolveError) as error:
+            return None, [f"The check against the {finer.name.upper()} failed, and the fit stands without it. {error}"]
+        notes = [f"In the check against the {finer.name.upper()}: {note}" for note in solution.notes]
+    best, estimates = solution.best, solution.best.estimates()
+    corrected = {name: estimates[name] for name in result.parameters}
+    bias = {name: result.parameters[name].scale - estimate.scale for name, estimate in corrected.items()}
+    return ModelBias(bias, corrected, root_mean_square(best.problem.voltage_errors(best.responses))), notes

@@ -9,11 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from ..data import InputError, ParameterSet
+from ..data import InputError
 from ..data.cells.scales.naming import SINCE_STEP, SOC
+from ..data.parameters import ParameterSet
 from ..data.series import Array
 from ..models.numerics.cell_model import CellModel
 from ..models.numerics.response import Response
+from ..models.quantity import VOLTAGE
 from ..solvers import SolveError
 from ..solvers.stepper import Start
 from .earlier import start_after_past
@@ -126,10 +128,20 @@ class LeastSquares:
         """Model less measurement, over the runs' own deviations."""
         return np.concatenate(
             [
-                ((responses[index].outputs[output][1:] - run.measured(output)) / run.deviations[output])[run.used(output)]
+                ((responses[index].outputs[output][1:] - run.measured(output)) / run.deviations[output])[
+                    run.used(output)
+                ]
                 for index, run, output in self.compared()
             ]
         )
+
+    def voltage_errors(self, responses: Sequence[Response]) -> list[Array]:
+        """Model less measurement in each run's trusted rows (V), as far as the model followed it."""
+        pairs = [
+            (response.voltage[1:], run.measured(VOLTAGE.name))
+            for response, run in zip(responses, self.runs, strict=True)
+        ]
+        return [errors[np.isfinite(errors)] for errors in (own - measured[: len(own)] for own, measured in pairs)]
 
     def slopes(self, responses: Sequence[Response], by: Callable[[int], Sequence[str]] | None = None) -> Array:
         """The residuals' derivative by the point, from responses with those sensitivities."""

@@ -4,9 +4,10 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..data import Cell, Parameter, ParameterSet
+from ..data import Cell, Parameter
 from ..data.cells.scales import curves, paths
 from ..data.cells.scales.scaled import SIDES
+from ..data.parameters import ParameterSet
 from ..data.series import Array
 
 _POINTS_PER_BUMP = 8

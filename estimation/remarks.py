@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from .result import Fit
+from .solution import Solution
 
 _SOURCES = {
     "cell": "the cell file, which the first voltage agrees with",
@@ -12,7 +13,7 @@ _SOURCES = {
 _MOST_GROUPS = 4  # that a sentence names
 
 
-def remarks(fit: Fit) -> Iterator[str]:
+def remarks(fit: Fit, solution: Solution) -> Iterator[str]:
     origins = [(f"{run.soc:.4g}", _SOURCES[run.soc_source]) for run in fit.runs if run.soc_source in _SOURCES]
     if len(origins) == len(fit.runs) and len(set(origins)) == 1:
         yield "The initial state of charge is {}, from {}.".format(*origins[0])
@@ -21,7 +22,7 @@ def remarks(fit: Fit) -> Iterator[str]:
             if run.soc_source in _SOURCES:
                 yield f"Run {number} starts at a state of charge of {run.soc:.4g}, from {_SOURCES[run.soc_source]}."
     yield from _identifiability(fit)
-    yield from _residuals(fit)
+    yield from _residuals(fit, solution)
     for run in fit.validation:
         if len(run.voltage) < len(run.measurement.time):
             yield (
@@ -46,7 +47,7 @@ def _identifiability(fit: Fit) -> Iterator[str]:
             yield f"Cannot be told apart: {shown}{more}."
 
 
-def _residuals(fit: Fit) -> Iterator[str]:
+def _residuals(fit: Fit, solution: Solution) -> Iterator[str]:
     if not fit.residual_test.passed:
         widened = "; the intervals allow for their correlation" if fit.noise.lag_one else ""
         yield (
@@ -66,5 +67,5 @@ def _residuals(fit: Fit) -> Iterator[str]:
         ]
         if biased:
             yield f"The SPMe biases {', '.join(biased)} beyond the interval; use the corrected values, or --model p2d."
-    elif fit.model != "p2d":
+    elif solution.best.problem.model.model.finer:
         yield "An SPMe can fit well with wrong parameters, which no interval shows; --check-model estimates that bias."

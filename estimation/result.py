@@ -1,40 +1,87 @@
 """What a fit returns."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import KW_ONLY, dataclass, field, replace
 
 import numpy as np
 
 from ..data import Cell, Measurement
-from ..data.series import Array
-from ..models import Estimate, Prior, SolverReport
-from ..models.knowledge import table
-from .covariance import Identifiability
+from ..data.cells.scales.scaled import scaled_by
+from ..data.series import TEMPERATURE, Array
+from ..models import Conditions, Estimate, Mesh, Prior, SolverReport
+from ..models.catalogue import BUILTIN_MODELS
+from ..models.estimates import table
+from .identifiability import Identifiability
 from .noise import Noise, ResidualTest
 from .resampling import Bootstrap, Profile
 
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
-    """One run beside the model. A voltage is shorter than the run where the model could not follow it further."""
+    """One run beside the model. A voltage is shorter than the run where the model could not follow it further.
 
-    measurement: Measurement  # the rows that were used
+    Attributes
+    ----------
+    measurement
+        The rows that were used.
+    soc
+        The state of charge at the start, as the fitted cell counts it.
+    soc_source
+        "given", "cell", "rest voltage" or "estimated".
+    voltage, voltage_before
+        Of the fitted cell, and of the one that the fit started from.
+    conditions
+        Those with which `simulate` gives `voltage` from the fitted cell.
+    outputs
+        The model's other outputs by name, such as "temperature".
+    start
+        How the initial state was found, in words.
+    """
+
+    measurement: Measurement
     soc: float
-    soc_source: str  # "given", "cell", "rest voltage" or "estimated"
+    soc_source: str
     voltage: Array
-    voltage_before: Array  # of the cell that the fit started from
+    voltage_before: Array
+    _: KW_ONLY
+    conditions: Conditions = field(default_factory=Conditions)
+    outputs: Mapping[str, Array] = field(default_factory=dict)
+    start: str = ""
 
     @property
     def rmse(self) -> float:
-        """In V, without row 0, which is the initial state."""
-        return root_mean_square([self.errors(self.voltage)])
+        """In V, without row 0, which is the initial state, and without rows that were set aside."""
+        return root_mean_square([self._trusted(self.voltage)])
 
     @property
     def rmse_before(self) -> float:
-        return root_mean_square([self.errors(self.voltage_before)])
+        return root_mean_square([self._trusted(self.voltage_before)])
+
+    @property
+    def temperature_rmse(self) -> float | None:
+        """In K, if both the log and the model have the cell's temperature."""
+        if TEMPERATURE not in self.outputs or TEMPERATURE not in self.measurement.channels:
+            return None
+        errors = self.outputs[TEMPERATURE] - self.measurement.channels[TEMPERATURE][: len(self.outputs[TEMPERATURE])]
+        return root_mean_square([errors[np.isfinite(errors)]]) if np.isfinite(errors).any() else None
+
+    @property
+    def followed(self) -> bool:
+        """Whether the fitted cell reaches the run's end."""
+        return len(self.voltage) == len(self.measurement.time)
 
     def errors(self, voltage: Array) -> Array:
+        """Model less measurement, from row 1.
+
+        Parameters
+        ----------
+        voltage
+            `voltage` or `voltage_before`.
+        """
         return (voltage - self.measurement.voltage[: len(voltage)])[1:]
+
+    def _trusted(self, voltage: Array) -> Array:
+        return self.errors(voltage)[~self.measurement.set_aside[1 : len(voltage)]]
 
 
 def root_mean_square(parts: list[Array]) -> float:
@@ -44,21 +91,87 @@ def root_mean_square(parts: list[Array]) -> float:
 
 @dataclass(frozen=True, eq=False)
 class ModelBias:
-    """What using an SPMe has done to the estimates, if the P2D is right."""
+    """What using an SPMe has done to the estimates, if the P2D is right.
 
-    bias: Mapping[str, float]  # the estimate less the corrected value
+    Attributes
+    ----------
+    bias
+        The estimate less the corrected value.
+    corrected
+        The P2D's estimates.
+    rmse
+        Of the P2D at those, in V.
+    """
+
+    bias: Mapping[str, float]
     corrected: Mapping[str, Estimate]
-    rmse: float  # V, of the P2D at the corrected values
+    rmse: float
+
+
+@dataclass(frozen=True)
+class Finish:
+    """The weighted sum of squares, with the prior's, on either side of parmest. The lower one is returned.
+
+    Attributes
+    ----------
+    before, after
+        At the compiled search's optimum, and at parmest's.
+    """
+
+    before: float
+    after: float
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Fit:
-    """`parameters` has the scales, relative to `cell`, and then any estimated states of charge."""
+    """The estimates, and how far to trust them.
+
+    Attributes
+    ----------
+    parameters
+        What was asked for: the scales, relative to `cell`, and then any estimated states of charge.
+    covariance
+        In the order of `parameters`. It allows for the effects' unknowns.
+    scales
+        All that differ from the cell's own, estimated or not.
+    prior
+        What the next design or fit should build on, effects included; None if no scale was estimated.
+    runs, validation
+        The fitted runs and the unseen ones, beside the model.
+    noise, residual_test
+        What the residuals look like, and whether they could be noise alone.
+    identifiability, profiles, bootstrap, model_bias
+        Further checks; the last three where they were asked for.
+    engine, solver
+        What finished the fit, and how it ended.
+    cell, model
+        The cell that the scales refer to, and the name of the model that the fit ended on.
+    notes
+        What the user should know, in sentences.
+    summary
+        The first things to know: how well the cell predicts, which values to use, and what would settle the rest.
+    effects
+        For each effect in the fit, its unknowns.
+    explained
+        The voltage's RMS error in V before the fit, and as each group of unknowns joined it.
+    left_out
+        Each run as a fit to the others predicts it.
+    starting_prior
+        What was believed before these data.
+    finish
+        What parmest changed, if it ran.
+    mesh
+        The model's mesh.
+    switched_on
+        The effects that the fitted cell's equations need: heat and hysteresis.
+    window
+        The states of charge of `cell` with `scales` that are the fitted cell's 0 and 1.
+    """
 
     parameters: Mapping[str, Estimate]
-    covariance: Array  # in the order of `parameters`
-    scales: Mapping[str, float]  # all that differ from the cell's own, estimated or not
-    prior: Prior | None  # what the next design should build on; None if no scale was estimated
+    covariance: Array
+    scales: Mapping[str, float]
+    prior: Prior | None
     runs: tuple[Comparison, ...]
     validation: tuple[Comparison, ...]
     noise: Noise
@@ -72,20 +185,35 @@ class Fit:
     cell: Cell
     model: str
     notes: tuple[str, ...]
+    summary: tuple[str, ...] = ()
+    effects: Mapping[str, Mapping[str, Estimate]] = field(default_factory=dict)
+    explained: Mapping[str, float] = field(default_factory=dict)
+    left_out: tuple[Comparison, ...] = ()
+    starting_prior: Prior | None = None
+    finish: Finish | None = None
+    mesh: Mesh | None = None
+    switched_on: tuple[str, ...] = ()
+    window: tuple[float, float] | None = None
 
     @property
     def rmse(self) -> float:
         """In V, over all runs."""
-        return root_mean_square([run.errors(run.voltage) for run in self.runs])
+        return root_mean_square([run._trusted(run.voltage) for run in self.runs])
 
     @property
     def rmse_before(self) -> float:
-        return root_mean_square([run.errors(run.voltage_before) for run in self.runs])
+        return root_mean_square([run._trusted(run.voltage_before) for run in self.runs])
 
     @property
     def fitted_cell(self) -> Cell:
-        """The cell with the estimates applied, starting where the first run did."""
-        return replace(self.cell.scaled(self.scales), initial_soc=self.runs[0].soc)
+        """The cell with all estimates applied, starting as the first run did."""
+        if self.window is None:
+            return replace(self.cell.scaled(self.scales), initial_soc=self.runs[0].soc, effects=self.switched_on)
+        cell, first = scaled_by(self.cell, self.scales).to_cell(self.window), self.runs[0].conditions
+        lags = {"positive": first.hysteresis_p, "negative": first.hysteresis_n}
+        sides = {side: replace(getattr(cell, side), initial_hysteresis=h) for side, h in lags.items() if h is not None}
+        cell = replace(cell, initial_soc=self.runs[0].soc, effects=self.switched_on, **sides)  # type: ignore[arg-type]
+        return replace(cell, model=self.model) if self.model in BUILTIN_MODELS else cell
 
     def __str__(self) -> str:
         head = f"{self.cell.name}: {1e3 * self.rmse:.3g} mV RMS, from {1e3 * self.rmse_before:.3g}"

@@ -6,35 +6,34 @@ from functools import partial
 
 import numpy as np
 
+from ..data.cells.scales.naming import SOC
 from ..data.series import Array
 from ..models import OutOfRangeError
-from ..models.cell_model import CellModel, Response
-from ..models.knowledge import is_soc
+from ..models.catalogue import relative
+from ..models.numerics.response import Response
 from ..solvers import SolveError
 from .least_squares import LeastSquares
 from .marquardt import Descent
 
 _LONG = 1500  # rows above which the starts run on a coarse mesh
 _DENSE = 1.5  # s; with rows this close, that mesh needs only one Radau point in each
-_SPREAD = 0.7  # of the further starts' logarithms; a fifth of that for exponents, fractions and states of charge
-_RATES = ("D_e", "D_s_p", "D_s_n", "k_p", "k_n")
+_SPREAD = 0.7  # of the further starts' logarithms; a fifth of that for what is known better than _LOOSE
+_LOOSE = 0.4
 _LEAST_SHARE = 0.8  # of a run's duration that the model must be able to follow
 
 
-def feasible_start(
-    problem: LeastSquares, guess: Array, at_guess: list[Response] | None
-) -> tuple[LeastSquares, Array, list[str]]:
+def feasible_start(problem: LeastSquares, guess: Array) -> tuple[LeastSquares, Array, list[str]]:
     """A point at which the model follows every run. Where there is none, runs lose their ends, with a note.
 
     Real tests run to the cut-off, where a slightly wrong guess empties a particle or the electrolyte too early.
     """
     for ease in (0, 0.5, 1, 2, 3):
-        point = _eased(problem, guess, ease)
-        responses = at_guess if at_guess and not ease else problem.respond(point)
+        point = eased(problem, guess, ease)
+        responses = problem.respond(point)
         if not any(response.failure for response in responses):
             return problem, point, []
     runs, notes = list(problem.runs), []
-    point = _eased(problem, guess, 1)
+    point = eased(problem, guess, 1)
     for index, (run, response) in enumerate(zip(problem.runs, problem.respond(point), strict=True)):
         if response.failure is None:
             continue
@@ -50,23 +49,26 @@ def feasible_start(
     return replace(problem, runs=tuple(runs)), point, notes
 
 
-def _eased(problem: LeastSquares, guess: Array, ease: float) -> Array:
+def eased(problem: LeastSquares, guess: Array, ease: float) -> Array:
     """Toward a cell with faster transport and more capacity."""
     discharging = sum(run.measurement.discharged[-1] for run in problem.runs) > 0
-    steps = {**dict.fromkeys(_RATES[:3], 0.8), "bruggeman": -0.1, "t_plus": 0.1, "active_p": 0.04, "active_n": 0.04}
-    change = [(0.1 if discharging else -0.1) if is_soc(name) else steps.get(name, 0.0) for name in problem.names]
-    return np.clip(problem.from_free(problem.to_free(guess) + ease * np.array(change)), *problem.bounds)
+    parameters = problem.parameters
+    change = [
+        (0.1 if discharging else -0.1) if p.argument == SOC else p.traits.ease * p.logarithmic for p in parameters
+    ]
+    return np.clip(parameters.from_free(parameters.to_free(guess) + ease * np.array(change)), *parameters.bounds)
 
 
 def best_of_starts(
     problem: LeastSquares, first: Array, count: int, seed: int, executor: Executor | None, latest: list[Response]
 ) -> tuple[Descent, list[Descent]]:
     """The best optimum, and the rough solution from each start that the model could follow."""
-    spread = np.array([_SPREAD if name in _RATES else _SPREAD / 5 for name in problem.names])
+    parameters = problem.parameters
+    spread = np.array([_SPREAD if p.logarithmic and p.spread >= _LOOSE else _SPREAD / 5 for p in parameters])
     shifts = spread * np.random.default_rng(seed).standard_normal((count - 1, len(first)))
     # In opposite pairs, so that a few starts surround the guess.
     shifts[1::2] = -shifts[: len(shifts) // 2 * 2 : 2]
-    points = [first, *np.clip(problem.from_free(problem.to_free(first) + shifts), *problem.bounds)]
+    points = [first, *np.clip(parameters.from_free(parameters.to_free(first) + shifts), *parameters.bounds)]
     scout = _scout(problem, first)
     solve = partial(scout.solve, tolerance=1e-4 if count > 1 or scout is not problem else 1e-7)
     rough = [found for found in (executor.map if executor else map)(solve, points) if np.isfinite(found.cost)]
@@ -93,10 +95,8 @@ def converged(solution: Descent) -> Descent:
 
 def _scout(problem: LeastSquares, point: Array) -> LeastSquares:
     """A cheaper problem with its optima in much the same places."""
-    model = problem.model
-    if model.name == "p2d":
-        model = CellModel(model.cell, "spme")
-    if len(problem.measured) > _LONG and not model.mesh.volumes:
+    model = relative(problem.model, problem.model.model.cheaper) or problem.model
+    if problem.samples > _LONG and not model.mesh.volumes:
         steps = np.concatenate([np.diff(run.measurement.time) for run in problem.runs])
         dense = np.percentile(steps, 99) <= _DENSE
         model = model.on_mesh(electrode=3, separator=2, radau=1 if dense else 2)

@@ -50,7 +50,9 @@ def choose_effects(effects: EffectsChoice, cell: Cell | None = None, model: Mode
     if words in (["all"], ["auto"]):
         return offered
     if unknown := [word for word in words if word not in EFFECTS]:
-        raise InputError(f"--effects does not take {unknown[0]!r}; give auto, none, all, or some of {','.join(EFFECTS)}.")
+        raise InputError(
+            f"--effects does not take {unknown[0]!r}; give auto, none, all, or some of {','.join(EFFECTS)}."
+        )
     if model is not None and (lacking := [word for word in words if word not in offered]):
         raise InputError(f"The model {model.name!r} has no room for the effect {lacking[0]!r}; choose another --model.")
     return tuple(effect for effect in EFFECTS if effect in words)

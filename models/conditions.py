@@ -54,13 +54,20 @@ class Conditions:
     def __post_init__(self) -> None:
         if self.temperature is not None:
             KELVIN_RANGE.check("temperature", self.temperature)
-        for name, most in (("initial_rise", 200), ("contact_resistance", 1e7), ("hysteresis_p", 1), ("hysteresis_n", 1)):
+        for name, most in (
+            ("initial_rise", 200),
+            ("contact_resistance", 1e7),
+            ("hysteresis_p", 1),
+            ("hysteresis_n", 1),
+        ):
             if getattr(self, name) is not None:
                 checks.number(name.replace("_", "-"), getattr(self, name), -most, most)
 
     def values(self) -> dict[str, float]:
         """What is given, by the names that the models take."""
-        return {name: float(getattr(self, field)) for field, name in _FIELDS.items() if getattr(self, field) is not None}
+        return {
+            name: float(getattr(self, field)) for field, name in _FIELDS.items() if getattr(self, field) is not None
+        }
 
     def updated(self, values: Mapping[str, float]) -> "Conditions":
         """These conditions with other values.

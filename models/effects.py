@@ -44,7 +44,10 @@ def shared_unknowns(cell: Cell, effect: str) -> list[Parameter]:
         ),
         "diffusivity": ([], [f"{side}.diffusivity" for side in SIDES]),
     }[effect]
-    return [*(find_parameter(cell, name) for name in names), *(c for path in curved for c in curves.coefficients(cell, path))]
+    return [
+        *(find_parameter(cell, name) for name in names),
+        *(c for path in curved for c in curves.coefficients(cell, path)),
+    ]
 
 
 def run_unknowns(cell: Cell, effect: str, *, sensed: bool, first: bool) -> list[Parameter]:

@@ -78,7 +78,9 @@ def variances(information: Array) -> Array:
     return np.where(unknown, np.inf, np.diag(inverse))
 
 
-def interval(parameter: Parameter, scale: float, variance: float, quantile: float = Z_95, bounded: bool = True) -> Estimate:
+def interval(
+    parameter: Parameter, scale: float, variance: float, quantile: float = Z_95, bounded: bool = True
+) -> Estimate:
     """A factor's interval is symmetric in the logarithm. If `bounded`, an end beyond a bound is None."""
     if not np.isfinite(variance):
         return Estimate(scale, None, None, None, False)

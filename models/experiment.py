@@ -54,7 +54,9 @@ class Experiment:
     def get_labeled_model(self) -> Any:
         """A new model with no degree of freedom, and every variable at its simulated value."""
         series, conditions = without_instants(self.series), Conditions(soc=self.soc, temperature=self.temperature)
-        model, values = set_up(series, load_cell(self.cell), self.model, self.scales, conditions, self.effects, self.mesh)
+        model, values = set_up(
+            series, load_cell(self.cell), self.model, self.scales, conditions, self.effects, self.mesh
+        )
         estimate = checks.names("estimate", self.estimate, model.cell, model.model.estimate)
         model = open_model(model.cell, model.model, self.mesh, self.effects, (*values, *estimate))
         m = whole_horizon(model, series, values)

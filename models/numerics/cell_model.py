@@ -248,7 +248,9 @@ def _compile(model: CellModel) -> Compiled:
         raise InputError(f"The model {model.name!r} needs m.voltage, and each other output, indexed by time alone.")
     limits = tuple(limit for limit in (VOLTAGE, *model.model.limits) if rows(limit))
     observed = [row for quantity in (*outputs, *limits) for row in rows(quantity)]
-    return Compiled(Stepper(dae, observed, len(outputs)), outputs, limits, {limit.name: rows(limit) for limit in limits})
+    return Compiled(
+        Stepper(dae, observed, len(outputs)), outputs, limits, {limit.name: rows(limit) for limit in limits}
+    )
 
 
 @lru_cache(maxsize=64)

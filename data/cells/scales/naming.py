@@ -116,7 +116,9 @@ def _at_the_start(cell: "Cell", path: str) -> float:
         return float(field)
     if part is cell.electrolyte:
         return float(field(part.concentration))
-    return float(field(part.stoichiometry_empty + cell.initial_soc * (part.stoichiometry_full - part.stoichiometry_empty)))
+    return float(
+        field(part.stoichiometry_empty + cell.initial_soc * (part.stoichiometry_full - part.stoichiometry_empty))
+    )
 
 
 def _of_fields(cell: "Cell", name: str, places: tuple[str, ...]) -> Parameter:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from ...errors import InputError
 from ..checks import FieldError
+from ..electrode import FARADAY
 from ..functions import Function
 from . import paths
 from .naming import LITHIUM, find_parameter
