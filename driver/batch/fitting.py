@@ -11,7 +11,7 @@ from typing import Any
 from ...data import Cell, InputError, ReadOptions, check_scales, load_cell
 from ...estimation import FitOptions
 from ...models import MODELS, checks
-from ...models.knowledge import Progress, silent
+from ...models.progress import Progress, silent
 from ..report.saving import batch_files, save
 from ..results.batch import Batch, Entry
 from ..results.output import PathLike, check_folder

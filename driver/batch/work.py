@@ -9,7 +9,7 @@ from typing import Any
 
 from ...data import Cell, InputError, Measurement, ReadOptions, read_log
 from ...estimation import Fit, fit
-from ...models.knowledge import Progress
+from ...models.progress import Progress
 from ...solvers import SolveError
 from ..report.saving import fit_contents
 from ..results.batch import Batch, Entry

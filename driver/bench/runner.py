@@ -17,7 +17,7 @@ import numpy as np
 from ...data import InputError, load_cell
 from ...data.export import spreadsheet_text
 from ...models import checks
-from ...models.knowledge import Progress, silent
+from ...models.progress import Progress, silent
 from ..inspection.problems import STARTS, Problem
 from ..results.documents import header, plain, write_json
 from ..results.output import PathLike, staged

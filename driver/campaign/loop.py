@@ -9,7 +9,7 @@ import numpy as np
 
 from ...data import Cell, InputError, Measurement, ReadOptions, load_cell, read_log, write_cell
 from ...models import Prior
-from ...models.knowledge import Progress, silent
+from ...models.progress import Progress, silent
 from ...solvers import SolveError
 from ..results.documents import design_to_json, fit_to_json, knowledge_to_json, write_json
 from . import manual, steps

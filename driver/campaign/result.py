@@ -8,7 +8,7 @@ import numpy as np
 
 from ...data import Cell, Measurement
 from ...models import MODELS, Estimate, Prior, SolverReport
-from ...models.knowledge import table
+from ...models.estimates import table
 from ..results.documents import Document, header, knowledge_to_json, parameters_to_json, plain
 from .folder import DESIGN, DROPPED, FIT, FITTED, PROTOCOL, Folder
 from .options import CampaignOptions

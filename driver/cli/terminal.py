@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from . import interrupts
 
 if TYPE_CHECKING:
-    from ...models.knowledge import Progress
+    from ...models.progress import Progress
 
 
 def printable(text: str) -> str:

@@ -9,8 +9,8 @@ import numpy as np
 import pyomo.environ as pyo
 
 from ...data import InputError
-from ...models.horizon import without_garbage_collection
-from ...models.knowledge import Progress, silent
+from ...models.numerics.horizon import without_garbage_collection
+from ...models.progress import Progress, silent
 from ...solvers.nlp import Translator
 from ...solvers.selection import for_pounce
 from ..results.documents import header, write_json

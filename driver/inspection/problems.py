@@ -12,7 +12,7 @@ from ...data import DEFAULT_PARAMETERS, PAPER_GUESS, Cell, InputError, Protocol,
 from ...data.series import Array
 from ...models import MODELS, Mesh, checks, simulate
 from ...models.cell_model import CellModel
-from ...models.horizon import whole_horizon, without_garbage_collection
+from ...models.numerics.horizon import whole_horizon, without_garbage_collection
 from ...solvers import WARM_IPOPT_OPTIONS, SolveError
 
 if TYPE_CHECKING:

@@ -8,7 +8,7 @@ from typing import Any
 
 from ...data import Protocol
 from ...models import checks
-from ...models.knowledge import Progress, silent
+from ...models.progress import Progress, silent
 from ..campaign.options import CampaignOptions
 from ..results.output import check_folder
 from .cases import (
