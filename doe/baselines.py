@@ -6,9 +6,9 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.signal import max_len_seq
 
+from ..data.cells.scales.naming import SOC
 from ..data.series import Array
-from ..models.cell_model import SOC
-from .landscape import Landscape
+from .objective import Objective
 from .problem import Problem
 
 _PULSE_PATTERN = ((1.0, 30.0), (0.0, 40.0), (-1.0, 10.0), (0.0, 40.0))  # direction and seconds, as in a power test
@@ -26,7 +26,7 @@ class Baseline:
 
 
 def compare(problem: Problem, achieved: float) -> tuple[Baseline, ...]:
-    landscape = Landscape(problem, np.empty(0), len(problem.holds))
+    objective = Objective(problem, np.empty(0), len(problem.holds))
     begins = problem.step * (np.cumsum(problem.holds) - problem.holds)
     charge, discharge = problem.c_rate_limits
     first = 1.0 if (problem.values[SOC] >= 0.5 and discharge) or not charge else -1.0
@@ -40,14 +40,14 @@ def compare(problem: Problem, achieved: float) -> tuple[Baseline, ...]:
         "random binary sequence": bits[(begins // max(_BIT, hold)).astype(int) % len(bits)],
     }
     return tuple(
-        _score(name, landscape, np.where(first * shape > 0, discharge, charge) * np.abs(shape), achieved)
+        _score(name, objective, np.where(first * shape > 0, discharge, charge) * np.abs(shape), achieved)
         for name, shape in shapes.items()
     )
 
 
-def _score(name: str, landscape: Landscape, free: Array, achieved: float) -> Baseline:
-    problem = landscape.problem
-    response = problem.model.respond(problem.protocol(_governed(landscape, free)), problem.values, problem.names)
+def _score(name: str, objective: Objective, free: Array, achieved: float) -> Baseline:
+    problem = objective.problem
+    response = problem.model.respond(problem.protocol(_governed(objective, free)), problem.values, problem.names)
     gained = problem.information(response) - problem.prior
 
     def gap(log_repeats: float) -> float:
@@ -58,14 +58,14 @@ def _score(name: str, landscape: Landscape, free: Array, achieved: float) -> Bas
     return Baseline(name, problem.criterion(problem.prior + gained), float(repeats))
 
 
-def _governed(landscape: Landscape, free: Array) -> Array:
+def _governed(objective: Objective, free: Array) -> Array:
     """Ease the current wherever it would break a limit, as a cycler's constant-voltage phase does."""
-    problem, free = landscape.problem, free.copy()
-    lower, upper = np.r_[problem.lower, problem.soc_limits[0]], np.r_[problem.upper, problem.soc_limits[1]]
+    problem, free = objective.problem, free.copy()
+    lower, upper = np.array([*((limit.low, limit.high) for limit in problem.limits.values()), problem.soc_limits]).T
     hold_of_step = np.repeat(np.arange(len(free)), problem.holds)
     for _ in range(400):
         c_rates = problem.per_step(free)
-        limited = np.column_stack([landscape.scenarios[0].surrogate(c_rates)[0], problem.soc(c_rates)])
+        limited = np.column_stack([objective.scenarios[0].predictor(c_rates)[0], problem.soc(c_rates)])
         outside = ~((limited >= lower) & (limited <= upper)).all(axis=1) & (c_rates != 0)
         if not outside.any():
             break

@@ -7,18 +7,17 @@ import numpy as np
 
 from ..data.series import Array
 from ..models import SolverReport
-from ..models.cell_model import WATCHED
-from ..models.knowledge import Progress
+from ..models.progress import Progress
+from ..models.quantity import PLATING
 from ..solvers import SolveError
-from .landscape import Landscape
+from .objective import Objective
 from .options import DesignOptions
-from .polish import Verdict, judge, polish
+from .polish import Assessment, assess, polish
 from .problem import Problem
 from .result import Block
 from .robust import make_robust, uncertainty_of
 from .search import search
 
-PLATING = WATCHED.index("plating margin")
 _PYOMO_ATTEMPTS = 3
 _AGREEMENT = 0.018  # between the criteria of Pyomo.DoE and of the stepper
 
@@ -42,59 +41,61 @@ def plan_blocks(problem: Problem, options: DesignOptions, engine: str, progress:
     stops = np.linspace(0, len(problem.holds), options.blocks + 1).round().astype(int)[1:].tolist()
     for number, stop in enumerate(stops, start=1):
         suffix = f", block {number} of {len(stops)}" if len(stops) > 1 else ""
-        landscape = Landscape(problem, plan.held, stop)
+        objective = Objective(problem, plan.held, stop)
         progress(f"Searching{suffix}", 0.0)
-        free = search(landscape, rng, partial(progress, f"Searching{suffix}"))
-        verdict = polish(landscape, free)
+        free = search(objective, rng, partial(progress, f"Searching{suffix}"))
+        assessment = polish(objective, free)
         if options.robust:
             progress(f"Allowing for other cells{suffix}", None)
-            verdict = make_robust(landscape, verdict, uncertainty_of(problem, options.uncertainty))
+            assessment = make_robust(objective, assessment, uncertainty_of(problem, options.uncertainty))
         if options.check_model:
             progress(f"Checking on the P2D{suffix}", None)
-            verdict = _checked_on_p2d(landscape, verdict, options.min_plating_margin, plan)
+            assessment = _checked_on_p2d(objective, assessment, options.min_plating_margin, plan)
         block = Block(
-            landscape.count * problem.step,
-            SolverReport("search", "feasible", landscape.evaluations),
-            verdict.size,
+            objective.count * problem.step,
+            SolverReport("search", "feasible", objective.evaluations),
+            assessment.size,
             None,
         )
         if engine == "pyomo" and plan.fallback is None:
             progress(f"Pyomo.DoE{suffix}", None)
             try:
-                verdict, block = _finished_by_pyomo(landscape, verdict, options.solver)
+                assessment, block = _finished_by_pyomo(objective, assessment, options.solver)
             except SolveError as error:
                 if options.engine == "pyomo":
                     raise
-                plan.fallback = str(error).split(";")[0]
-        plan.held, plan.expected = np.r_[plan.held, verdict.free], verdict.size
+                plan.fallback = error.cause
+        plan.held, plan.expected = np.r_[plan.held, assessment.free], assessment.size
         plan.blocks.append(block)
     return plan
 
 
-def _checked_on_p2d(landscape: Landscape, verdict: Verdict, least_margin: float, plan: Plan) -> Verdict:
-    problem = landscape.problem
-    response = problem.p2d.respond(landscape.protocol(verdict.free), problem.values)
-    voltage = response.voltage[1:]
-    excess = np.maximum(voltage - problem.upper[0], problem.lower[0] - voltage).max(initial=-np.inf)
+def _checked_on_p2d(objective: Objective, assessment: Assessment, least_margin: float, plan: Plan) -> Assessment:
+    problem = objective.problem
+    response = problem.finest_model.respond(objective.protocol(assessment.free), problem.values)
+    voltage, (low, high) = response.voltage[1:], problem.voltage_limits
+    excess = np.maximum(voltage - high, low - voltage).max(initial=-np.inf)
     plan.voltage_excess = max(plan.voltage_excess, float(excess))
-    plan.plating_margin = min(plan.plating_margin, float(response.least[:, PLATING].min()))
-    landscape.lower[landscape.first_step :, PLATING] = least_margin
-    landscape.add(problem.values, 0.0, problem.p2d)
-    checked = judge(landscape, verdict.free)
+    plan.plating_margin = min(plan.plating_margin, float(response.least[PLATING.name].min()))
+    objective.lower[objective.first_step :, objective.limited.index(PLATING.name)] = least_margin
+    objective.add(problem.values, 0.0, problem.finest_model)
+    checked = assess(objective, assessment.free)
     plan.backed_off |= not checked.feasible
-    return checked if checked.feasible else polish(landscape, verdict.free)
+    return checked if checked.feasible else polish(objective, assessment.free)
 
 
-def _finished_by_pyomo(landscape: Landscape, verdict: Verdict, solver: str) -> tuple[Verdict, Block]:
+def _finished_by_pyomo(objective: Objective, start: Assessment, solver: str) -> tuple[Assessment, Block]:
     from .pyomo_doe import run_block  # Pyomo.DoE takes a second to import
 
+    assessment = start
     for attempt in range(1, _PYOMO_ATTEMPTS + 1):
-        outcome = run_block(landscape, verdict, solver)
-        verdict = judge(landscape, outcome.free)
-        if verdict.feasible and (abs(outcome.size / verdict.size - 1) < _AGREEMENT or attempt == _PYOMO_ATTEMPTS):
+        outcome = run_block(objective, assessment, solver)
+        assessment = assess(objective, outcome.free)
+        if assessment.feasible and (abs(outcome.size / assessment.size - 1) < _AGREEMENT or attempt == _PYOMO_ATTEMPTS):
             last = outcome.solves[-1]
             report = SolverReport(solver, last.status, last.iterations)
-            return verdict, Block(landscape.count * landscape.problem.step, report, verdict.size, outcome.size)
+            kept, end = min(assessment, start, key=lambda one: one.size), objective.count * objective.problem.step
+            return kept, Block(end, report, kept.size, outcome.size, start.size, assessment.size)
         # Its mesh is coarser, and it has moved so far that the difference has changed.
-        verdict = verdict if verdict.feasible else polish(landscape, outcome.free)
-    raise SolveError("Pyomo.DoE's design breaks a limit when simulated on the full mesh; try --engine reduced.")
+        assessment = assessment if assessment.feasible else polish(objective, outcome.free)
+    raise SolveError("Pyomo.DoE's design breaks a limit when simulated on the full mesh", "try --engine reduced")

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..data.series import Array
-from ..models.knowledge import invert_information
+from ..models.estimates import invert_information
 
 CRITERIA = ("A", "D", "E", "worst")
 _SHARPNESS = 30  # the search takes this p-norm of the eigenvalues for their maximum, which has kinks at an optimum

@@ -6,16 +6,27 @@ from pathlib import Path
 
 import numpy as np
 
-from ..data import DEFAULT_PARAMETERS, Cell, Protocol, load_cell
+from ..data import Cell, Protocol, load_cell
 from ..data.series import Array
 from ..models import Mesh, checks
-from ..models.cell_model import ARGUMENTS, CellModel
-from ..models.knowledge import variances
+from ..models.catalogue import ModelChoice, find_model, open_model
+from ..models.estimates import variances
+from ..models.quantity import VOLTAGE
 
 
 @dataclass(frozen=True, eq=False)
 class Information:
-    """`sensitivities` (V per unit of scale) has a row for each sample after row 0, and a column for each name."""
+    """What a test can tell about some parameters.
+
+    Attributes
+    ----------
+    names
+        The parameters.
+    sensitivities
+        In V per unit of scale: a row for each sample after row 0, and a column for each name.
+    noise
+        The deviation of one sample, in V.
+    """
 
     names: tuple[str, ...]
     sensitivities: Array
@@ -48,17 +59,32 @@ class Information:
 def information(
     protocols: Protocol | Sequence[Protocol],
     cell: Cell | str | Path = "doyle1996",
-    model: str = "spme",
+    model: ModelChoice = None,
     *,
     scales: Mapping[str, float] | None = None,
     soc: float | None = None,
-    estimate: Sequence[str] = DEFAULT_PARAMETERS,
+    estimate: Sequence[str] | None = None,
     noise: float = 0.0003,
     mesh: Mesh | None = None,
 ) -> Information:
-    """The exact sensitivities of one or several runs, each from rest at `soc`."""
+    """The exact sensitivities of the voltage in one or several runs, each from rest.
+
+    Parameters
+    ----------
+    protocols
+        The runs.
+    cell, model, scales, soc, mesh
+        As for `simulate`.
+    estimate
+        The parameters, by short name or TOML path; by default the model's usual ones.
+    noise
+        The deviation of one reading of the voltage, in V.
+    """
     cell = load_cell(cell)
-    values, names = checks.starting_values(cell, scales, soc), checks.names("estimate", estimate, ARGUMENTS)
-    cell_model, runs = CellModel(cell, model, mesh), [protocols] if isinstance(protocols, Protocol) else protocols
-    rows = [cell_model.respond(protocol, values, names).whole().sensitivities[1:] for protocol in runs]
+    found = find_model(model, cell)
+    cell = found.complete(cell)
+    values, names = checks.starting_values(cell, scales, soc), checks.names("estimate", estimate, cell, found.estimate)
+    cell_model = open_model(cell, found, mesh, names=(*values, *names))
+    runs = [protocols] if isinstance(protocols, Protocol) else protocols
+    rows = [cell_model.respond(run, values, names).whole().sensitivities[VOLTAGE.name][1:] for run in runs]
     return Information(names, np.vstack(rows), checks.noise_level(noise))

@@ -1,18 +1,21 @@
 """The options of a design, checked and turned into a problem."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..data import DEFAULT_PARAMETERS, Cell, InputError, Protocol
+from ..data import Cell, InputError, Protocol
+from ..data.cells.scales.naming import SOC
+from ..data.parameters import ParameterSet
 from ..models import Mesh, Prior, checks
-from ..models.cell_model import ARGUMENTS, SOC, CellModel
+from ..models.catalogue import ModelChoice, find_model, open_model
+from ..models.numerics.cell_model import CellModel
+from ..models.quantity import SURFACES, VOLTAGE, Quantity
 from .criteria import CRITERIA, Criterion
 from .problem import Problem
 
 MOST_STEPS = 5000  # the search then takes minutes
-_SALT_FLOOR = 0.05  # of the initial concentration; nearer to depletion no model here is to be trusted
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,7 +39,7 @@ class DesignOptions:
     noise: float = 0.0003
     soc: float | None = None
     scales: Mapping[str, float] | None = None
-    estimate: Sequence[str] | None = None  # the prior's parameters, or else the usual seven
+    estimate: Sequence[str] | None = None  # the prior's parameters, or else the model's usual ones
     nuisance: Sequence[str] = ()
     prior: Prior | None = None
     criterion: str | None = None  # "A"; with `target_std`, "worst" unless the engine is "pyomo"
@@ -99,56 +102,69 @@ class DesignOptions:
             raise InputError("The duration is too short for that many --blocks, or for that --min-hold; lengthen it.")
         return count
 
-    def problem(self, cell: Cell, model: str, count: int) -> Problem:
+    def problem(self, cell: Cell, model: ModelChoice, count: int) -> Problem:
+        """These options as a problem for the search.
+
+        Parameters
+        ----------
+        cell, model
+            As for `design`.
+        count
+            The number of steps.
+        """
+        found = find_model(model, cell)
+        cell = found.complete(cell)
         known = dict(self.prior.scales) if self.prior else {}
         values = checks.starting_values(cell, known | dict(self.scales or {}), self.soc)
-        names, wanted = self._names()
+        names, wanted = self._names(cell, found.estimate)
         default = "worst" if self.target_std and self.engine != "pyomo" else "A"
-        cell_model = CellModel(cell, model, self.mesh)
-        lower, upper = self._limits(cell_model, values)
+        cell_model = open_model(cell, found, self.mesh, names=(*values, *names))
         holds = np.full(count // self.steps_per_hold, self.steps_per_hold)
         holds[-1] += count - holds.sum()
         return Problem(
             model=cell_model,
             values=values,
-            names=names,
+            parameters=ParameterSet(tuple(map(cell_model.parameter, names))),
             criterion=Criterion(checks.choice("criterion", self.criterion or default, CRITERIA), wanted),
             noise=self.noise,
             prior=self.prior.about(names) if self.prior else np.zeros((len(names),) * 2),
             step=self.step,
             holds=holds,
             c_rate_limits=self.c_rate_limits,
-            lower=lower,
-            upper=upper,
+            limits=self._limits(cell_model, values),
             # The start itself is never out of bounds: a cell may rest a little above its nominal 100 %.
             soc_limits=(min(self.min_soc, values[SOC]), max(self.max_soc, values[SOC])),
             return_to_start=self.return_to_start,
         )
 
-    def _names(self) -> tuple[tuple[str, ...], int]:
-        nuisance = checks.names("nuisance", self.nuisance, ARGUMENTS)
-        default = self.prior.names if self.prior else DEFAULT_PARAMETERS
-        estimate = checks.names("estimate", default if self.estimate is None else self.estimate, ARGUMENTS)
+    def _names(self, cell: Cell, usual: Sequence[str]) -> tuple[tuple[str, ...], int]:
+        nuisance = checks.names("nuisance", self.nuisance, cell)
+        default = self.prior.names if self.prior else usual
+        estimate = checks.names("estimate", default if self.estimate is None else self.estimate, cell, usual)
         wanted = tuple(name for name in estimate if name not in nuisance)
         if not wanted:
             raise InputError("No parameter is left to design for; name at least one in --estimate that is no nuisance.")
         return wanted + nuisance, len(wanted)
 
-    def _limits(self, model: CellModel, values: Mapping[str, float]) -> tuple[np.ndarray, np.ndarray]:
+    def _limits(self, model: CellModel, values: Mapping[str, float]) -> dict[str, Quantity]:
         cell = model.cell
         low = checks.number("min-voltage", cell.voltage_min if self.min_voltage is None else self.min_voltage, 0, 10)
         high = cell.voltage_max if self.max_voltage is None else self.max_voltage
         high = checks.number("max-voltage", high, low, 10, above=True)
-        rest = model.respond(Protocol.from_steps([0.0], 1.0), values).whole().least[0]
-        if self.return_to_start and not low < rest[0] < high:
+        rest = model.respond(Protocol.from_steps([0.0], 1.0), values).whole()
+        if self.return_to_start and not low < rest.voltage[0] < high:
             raise InputError(
-                f"The cell rests at {rest[0]:.4f} V, outside the limits of {low:g} to {high:g} V, so no test can "
+                f"The cell rests at {rest.voltage[0]:.4f} V, outside the limits of {low:g} to {high:g} V, so no test can "
                 "return there; choose another --soc."
             )
-        emptiest, fullest = np.full(2, self.min_stoichiometry), np.full(2, self.max_stoichiometry)
-        # The defaults give way to a cell whose own window reaches further.
-        if self.min_stoichiometry == DesignOptions.min_stoichiometry:
-            emptiest = np.minimum(emptiest, rest[1:3] / 2)
-        if self.max_stoichiometry == DesignOptions.max_stoichiometry:
-            fullest = np.maximum(fullest, (rest[1:3] + 1) / 2)
-        return np.r_[low, emptiest, -np.inf, _SALT_FLOOR], np.r_[high, fullest, np.inf, np.inf]
+        limits = {limit.name: limit for limit in model.compiled.limits}
+        limits[VOLTAGE.name] = replace(VOLTAGE, low=low, high=high)
+        for surface in (surface for surface in SURFACES if surface.name in limits):
+            emptiest, fullest = self.min_stoichiometry, self.max_stoichiometry
+            # The defaults give way to a cell whose own window reaches further.
+            if emptiest == DesignOptions.min_stoichiometry:
+                emptiest = min(emptiest, rest.least[surface.name][0] / 2)
+            if fullest == DesignOptions.max_stoichiometry:
+                fullest = max(fullest, (rest.greatest[surface.name][0] + 1) / 2)
+            limits[surface.name] = replace(surface, low=emptiest, high=fullest)
+        return limits

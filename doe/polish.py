@@ -1,6 +1,6 @@
-"""From the surrogate's optimum to a design that the exact models accept.
+"""From the predictor's optimum to a design that the exact models accept.
 
-Each round simulates the design, shifts the surrogate by what it missed, and solves again nearby.
+Each round simulates the design, shifts the predictor by what it missed, and solves again nearby.
 """
 
 from dataclasses import dataclass
@@ -8,9 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..data.series import Array
-from ..models.cell_model import WATCHED, Response
+from ..models.numerics.response import Response
 from ..solvers import SolveError
-from .landscape import MARGIN, SOFTNESS, Landscape
+from .objective import MARGIN, Objective
 
 _ROUNDS = 10
 _EVALUATIONS = 150
@@ -19,89 +19,90 @@ _RETURN = 1e-6  # how closely a design returns to its state of charge
 
 
 @dataclass(frozen=True, eq=False)
-class Verdict:
+class Assessment:
     """A design as the exact models see it."""
 
     free: Array
     size: float  # the expected criterion, with the weak prior
     slack: Array  # side (lower, upper), step, limited quantity: the least over all scenarios
-    drift: float  # how far the surrogate was off, in units of SOFTNESS
-
-    @property
-    def excess(self) -> float:
-        return float(np.max(-self.slack / SOFTNESS))
+    drift: float  # how far the predictor was off, in units of softness
+    excess: float  # beyond the limit that is broken worst, likewise
 
     @property
     def feasible(self) -> bool:
         return self.excess <= 0
 
 
-def slack(landscape: Landscape, free: Array, response: Response) -> Array:
+def slack(objective: Objective, free: Array, response: Response) -> Array:
     """How far inside each limit a response stays. Steps that the model did not reach are infinitely far outside."""
-    reached, soc = len(response.least[1:]), landscape.problem.soc(landscape.per_step(free))
-    room = np.full((2, *landscape.lower.shape), -np.inf)
-    room[0, :reached] = np.column_stack([response.least[1:], soc[:reached]]) - landscape.lower[:reached]
-    room[1, :reached] = landscape.upper[:reached] - np.column_stack([response.greatest[1:], soc[:reached]])
-    return room + np.where(landscape.lower == landscape.upper, _RETURN, 0.0)
+    least, greatest = objective.problem.extremes(response)
+    reached, soc = len(least), objective.problem.soc(objective.per_step(free))
+    room = np.full((2, *objective.lower.shape), -np.inf)
+    room[0, :reached] = np.column_stack([least, soc[:reached]]) - objective.lower[:reached]
+    room[1, :reached] = objective.upper[:reached] - np.column_stack([greatest, soc[:reached]])
+    room[np.isnan(room)] = np.inf
+    return room + np.where(objective.lower == objective.upper, _RETURN, 0.0)
 
 
-def judge(landscape: Landscape, free: Array) -> Verdict:
-    """Simulate every scenario, and give its surrogate the defect."""
-    problem, protocol, c_rates = landscape.problem, landscape.protocol(free), landscape.per_step(free)
+def assess(objective: Objective, free: Array) -> Assessment:
+    """Simulate every scenario, and give its predictor the defect."""
+    problem, protocol, c_rates = objective.problem, objective.protocol(free), objective.per_step(free)
     size, slacks, drift = 0.0, [], 0.0
-    for scenario in landscape.scenarios:
+    for scenario in objective.scenarios:
         response = scenario.model.respond(protocol, scenario.values, problem.names if scenario.weight else ())
-        slacks.append(slack(landscape, free, response))
+        slacks.append(slack(objective, free, response))
         if response.failure is not None:
             size = np.inf
             continue
-        watched, sensitivities = scenario.surrogate(c_rates)
-        low, high = (np.pad(np.nan_to_num(side[1:] - watched), [(0, 0), (0, 1)]) for side in response.extremes)
-        drift = max(drift, float(np.abs((low - scenario.defect[0]) / SOFTNESS).max()))
-        scenario.defect = (low, high, response.sensitivities[1:] - sensitivities)
+        watched, sensitivities = scenario.predictor(c_rates)
+        low, high = (np.pad(np.nan_to_num(side - watched), [(0, 0), (0, 1)]) for side in problem.extremes(response))
+        drift = max(drift, float(np.abs((low - scenario.defect[0]) / objective.softness).max()))
+        scenario.defect = (low, high, problem.sensitivities(response) - sensitivities)
         if scenario.weight:
-            scaled = response.sensitivities[1:] / problem.noise
-            size += scenario.weight * problem.criterion(landscape.prior + scaled.T @ scaled)
-    return Verdict(free, size, np.min(slacks, axis=0), drift)
+            scaled = problem.sensitivities(response) / problem.noise
+            size += scenario.weight * problem.criterion(objective.prior + scaled.T @ scaled)
+    least = np.min(slacks, axis=0)
+    return Assessment(free, size, least, drift, float(np.max(-least / objective.softness)))
 
 
-def polish(landscape: Landscape, free: Array) -> Verdict:
+def polish(objective: Objective, free: Array) -> Assessment:
     """A local optimum near `free` that keeps every limit in every scenario's own model."""
-    verdicts: list[Verdict] = []
-    bounds, radius = landscape.bounds, float(np.ptp(landscape.bounds))
+    assessments: list[Assessment] = []
+    bounds, radius = objective.bounds, float(np.ptp(objective.bounds))
     for _ in range(_ROUNDS):
-        verdict = judge(landscape, _balanced(landscape, landscape.settle(free, _EVALUATIONS, bounds)))
-        if np.isinf(verdict.excess):  # a model broke down, so there is no defect to learn from: go back a little
-            free = 0.85 * verdict.free
-            landscape.bounds = bounds = 0.85 * landscape.bounds
+        assessment = assess(objective, _balanced(objective, objective.settle(free, _EVALUATIONS, bounds)))
+        if np.isinf(assessment.excess):  # a model broke down, so there is no defect to learn from: go back a little
+            free = 0.85 * assessment.free
+            objective.bounds = bounds = 0.85 * objective.bounds
             continue
-        verdicts.append(verdict)
-        if verdict.feasible and (verdict.drift < MARGIN or len(verdicts) > 2):
+        assessments.append(assessment)
+        if assessment.feasible and (assessment.drift < MARGIN or len(assessments) > 2):
             break
         # The defect holds only nearby; but the radius must leave room to get back inside the limits.
-        free, radius = verdict.free, max(radius / 4, 4 * verdict.excess)
-        bounds = np.clip(free[:, None] + [-radius, radius], landscape.bounds[:, :1], landscape.bounds[:, 1:])
-    feasible = [verdict for verdict in verdicts if verdict.feasible]
-    return min(feasible, key=lambda verdict: verdict.size) if feasible else _retreat(landscape, verdict)
+        free, radius = assessment.free, max(radius / 4, 4 * assessment.excess)
+        bounds = np.clip(free[:, None] + [-radius, radius], objective.bounds[:, :1], objective.bounds[:, 1:])
+    feasible = [assessment for assessment in assessments if assessment.feasible]
+    return min(feasible, key=lambda assessment: assessment.size) if feasible else _retreat(objective, assessment)
 
 
-def _balanced(landscape: Landscape, free: Array) -> Array:
+def _balanced(objective: Objective, free: Array) -> Array:
     """Remove what the solver's tolerance has left of the net charge, where the design must return to its start."""
-    if not landscape.problem.return_to_start or landscape.stop < len(landscape.problem.holds):
+    if not objective.problem.return_to_start or objective.stop < len(objective.problem.holds):
         return free
-    surplus = landscape.per_step(free).sum()
-    room = landscape.bounds[:, int(surplus < 0)] - free
-    capacity = room @ landscape.holds
+    surplus = objective.per_step(free).sum()
+    room = objective.bounds[:, int(surplus < 0)] - free
+    capacity = room @ objective.holds
     return free - surplus / capacity * room if abs(capacity) > abs(surplus) else free
 
 
-def _retreat(landscape: Landscape, last: Verdict) -> Verdict:
+def _retreat(objective: Objective, last: Assessment) -> Assessment:
     for factor in _RETREATS:
-        verdict = judge(landscape, _balanced(landscape, factor * last.free))
-        if verdict.feasible:
-            return verdict
-    _, step, quantity = np.unravel_index(np.argmin(last.slack / SOFTNESS), last.slack.shape)
+        assessment = assess(objective, _balanced(objective, factor * last.free))
+        if assessment.feasible:
+            return assessment
+    _, step, quantity = np.unravel_index(np.argmin(last.slack / objective.softness), last.slack.shape)
     raise SolveError(
-        f"No design was found that keeps the {(*WATCHED, 'state of charge')[quantity]} within its limits "
-        f"(at {(step + 1) * landscape.problem.step:g} s); widen the limits, or start at another --soc."
+        f"No design was found that keeps the {objective.limited[quantity]} within its limits "
+        f"(at {(step + 1) * objective.problem.step:g} s)",
+        "widen the limits, or start at another --soc",
     )

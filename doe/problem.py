@@ -8,8 +8,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..data import Protocol
+from ..data.cells.scales.naming import SOC
+from ..data.cells.scales.scaled import apply_scales
+from ..data.parameters import ParameterSet
 from ..data.series import Array
-from ..models.cell_model import SOC, CellModel, Response
+from ..models.catalogue import relative
+from ..models.numerics.cell_model import CellModel
+from ..models.numerics.response import Response
+from ..models.quantity import VOLTAGE, Quantity
 from .criteria import Criterion
 
 
@@ -17,31 +23,48 @@ from .criteria import Criterion
 class Problem:
     model: CellModel
     values: Mapping[str, float]  # the scales and the initial state of charge
-    names: tuple[str, ...]  # the unknown parameters, nuisances last
+    parameters: ParameterSet  # the unknowns, nuisances last
     criterion: Criterion
     noise: float
     prior: Array  # Fisher information from before this experiment
     step: float
     holds: NDArray[np.int64]  # how many steps each current is held
     c_rate_limits: tuple[float, float]
-    lower: Array  # limits on the quantities of WATCHED
-    upper: Array
+    limits: Mapping[str, Quantity]  # the model's, with this design's bounds
     soc_limits: tuple[float, float]
     return_to_start: bool
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return self.parameters.names
+
+    @cached_property
+    def point(self) -> Array:
+        """The unknowns' values."""
+        return self.parameters.point(self.values)
+
+    @cached_property
+    def scales(self) -> dict[str, float]:
+        """The values that belong to the cell, and not to the run."""
+        return {name: value for name, value in self.values.items() if not self.model.parameter(name).per_run}
+
+    @property
+    def voltage_limits(self) -> tuple[float, float]:
+        return self.limits[VOLTAGE.name].low, self.limits[VOLTAGE.name].high
 
     @cached_property
     def soc_per_step(self) -> float:
         """The state of charge that one step at 1C takes."""
         cell = self.model.cell
-        return cell.one_c * self.step / (cell.window_charge * self.values.get("active_n", 1.0))
+        return cell.one_c * self.step / apply_scales(cell, self.scales).window_charge
 
     @cached_property
     def search_model(self) -> CellModel:
-        return CellModel(self.model.cell, "spme") if self.model.name == "p2d" else self.model
+        return relative(self.model, self.model.model.cheaper) or self.model
 
     @cached_property
-    def p2d(self) -> CellModel:
-        return self.model if self.model.name == "p2d" else CellModel(self.model.cell, "p2d")
+    def finest_model(self) -> CellModel:
+        return relative(self.model, self.model.model.finer) or self.model
 
     def per_step(self, held: Array) -> Array:
         """The C-rate in each step, from those of the first holds."""
@@ -53,8 +76,17 @@ class Problem:
     def soc(self, c_rates: Array) -> Array:
         return self.values[SOC] - self.soc_per_step * np.cumsum(c_rates)
 
+    def sensitivities(self, response: Response) -> Array:
+        return response.sensitivities[VOLTAGE.name][1:]
+
+    def extremes(self, response: Response) -> Array:
+        """Side (least, greatest), step, limit. NaN for a limit that the response's model does not have."""
+        absent = np.full(len(response.voltage), np.nan)
+        sides = [[side.get(name, absent)[1:] for name in self.limits] for side in (response.least, response.greatest)]
+        return np.array(sides).transpose(0, 2, 1)
+
     def information(self, response: Response) -> Array:
-        sensitivities = response.sensitivities[1:] / self.noise
+        sensitivities = self.sensitivities(response) / self.noise
         return self.prior + sensitivities.T @ sensitivities
 
     def soc_corridor(self, count: int) -> tuple[Array, Array]:
@@ -72,5 +104,5 @@ class Problem:
 
     def weak_prior(self, final: bool) -> Array:
         """Keeps the matrix regular: a deviation of 100 % for a block that others will follow, else of 1000 %."""
-        scales = np.array([1.0 if name == SOC else self.values.get(name, 1.0) for name in self.names])
+        scales = np.where([p.logarithmic for p in self.parameters], self.point, np.maximum(np.abs(self.point), 1.0))
         return np.diag((0.01 if final else 1.0) / scales**2)

@@ -11,13 +11,15 @@ from pyomo.contrib.doe import DesignOfExperiments
 
 from ..data import Protocol
 from ..data.series import Array
-from ..models.cell_model import CellModel, OutOfRangeError
-from ..models.horizon import Built, label, whole_horizon, without_derivatives, without_garbage_collection
+from ..models.numerics.cell_model import CellModel
+from ..models.numerics.horizon import Built, label, whole_horizon, without_derivatives, without_garbage_collection
+from ..models.numerics.response import OutOfRangeError
+from ..models.quantity import VOLTAGE
 from ..solvers import WARM_IPOPT_OPTIONS, SolveError
 from ..solvers.selection import RecordingSolver, Solve, open_solver
 from ..solvers.stepper import Start
-from .landscape import MARGIN, SOFTNESS, Landscape
-from .polish import Verdict
+from .objective import MARGIN, Objective
+from .polish import Assessment
 
 OBJECTIVES = {"A": "trace", "D": "determinant"}
 _DIFFERENCE = 1e-3  # the paper's; a much smaller one magnifies rounding error past IPOPT's tolerance
@@ -31,27 +33,27 @@ class Outcome:
     solves: list[Solve]
 
 
-def _block(landscape: Landscape, free: Array, model: CellModel) -> tuple[Protocol, Start | None, Array]:
+def _block(objective: Objective, free: Array, model: CellModel) -> tuple[Protocol, Start | None, Array]:
     """The block's own protocol, the state that it starts from, and all information from before it."""
-    problem, start, prior = landscape.problem, None, landscape.prior
-    if len(landscape.before):
-        earlier = problem.protocol(landscape.before)
+    problem, start, prior = objective.problem, None, objective.prior
+    if len(objective.before):
+        earlier = problem.protocol(objective.before)
         start = model.state_after(earlier, problem.values)
         gathered = problem.information(problem.model.respond(earlier, problem.values, problem.names))
         prior = prior - problem.prior + gathered
-    return Protocol.from_steps(model.cell.one_c * np.repeat(free, landscape.holds), problem.step), start, prior
+    return Protocol.from_steps(model.cell.one_c * np.repeat(free, objective.holds), problem.step), start, prior
 
 
-def _cheapest_setting(landscape: Landscape, verdict: Verdict) -> tuple[CellModel, float]:
+def _cheapest_setting(objective: Objective, assessment: Assessment) -> tuple[CellModel, float]:
     """The smallest mesh and the largest difference step with which Pyomo.DoE sees this design as the stepper does."""
-    problem, full = landscape.problem, landscape.problem.model
+    problem, full = objective.problem, objective.problem.model
 
     def size_seen(model: CellModel, difference: float) -> float:
-        protocol, start, prior = _block(landscape, verdict.free, model)
-        steps = {name: difference * problem.values.get(name, 1.0) for name in problem.names}
-        moved = [{**problem.values, name: problem.values.get(name, 1.0) + step} for name, step in steps.items()]
+        protocol, start, prior = _block(objective, assessment.free, model)
+        values = problem.parameters.named(problem.point)
+        moved = [{**problem.values, name: value * (1 + difference)} for name, value in values.items()]
         nominal, *others = (model.respond(protocol, v, start=start).whole().voltage for v in (problem.values, *moved))
-        slopes = (np.array(others) - nominal)[:, 1:] / np.array(list(steps.values()))[:, None] / problem.noise
+        slopes = (np.array(others) - nominal)[:, 1:] / (difference * problem.point[:, None]) / problem.noise
         return problem.criterion(prior + slopes @ slopes.T)
 
     coarser = [
@@ -65,22 +67,26 @@ def _cheapest_setting(landscape: Landscape, verdict: Verdict) -> tuple[CellModel
     ]
     for model in (*coarser, full):
         with suppress(OutOfRangeError):
-            if abs(size_seen(model, _DIFFERENCE) / verdict.size - 1) < _AGREEMENT:
+            if abs(size_seen(model, _DIFFERENCE) / assessment.size - 1) < _AGREEMENT:
                 return model, _DIFFERENCE
     return full, _DIFFERENCE / 5
 
 
 def pose(
-    landscape: Landscape, verdict: Verdict, model: CellModel, solver: RecordingSolver, difference: float = _DIFFERENCE
+    objective: Objective,
+    assessment: Assessment,
+    model: CellModel,
+    solver: RecordingSolver,
+    difference: float = _DIFFERENCE,
 ) -> DesignOfExperiments:
-    """Pyomo.DoE's problem for the landscape's block, with every scenario solved and the limits in place."""
-    problem = landscape.problem
-    protocol, start, prior = _block(landscape, verdict.free, model)
+    """Pyomo.DoE's problem for the objective's block, with every scenario solved and the limits in place."""
+    problem = objective.problem
+    protocol, start, prior = _block(objective, assessment.free, model)
     response = model.respond(protocol, problem.values, problem.names, start=start).whole()
-    m = whole_horizon(model, protocol, problem.values, start=start, hold_rows=np.cumsum(landscape.holds).tolist())
-    sensitivities = response.sensitivities[1:]
+    m = whole_horizon(model, protocol, problem.values, start=start, hold_rows=np.cumsum(objective.holds).tolist())
+    sensitivities = problem.sensitivities(response)
     doe = DesignOfExperiments(
-        Built(label(without_derivatives(m), problem.names, problem.noise)),
+        Built(label(without_derivatives(m), problem.names, {VOLTAGE.variable: (None, problem.noise)})),
         fd_formula="forward",
         step=difference,
         objective_option=OBJECTIVES[problem.criterion.name],
@@ -92,12 +98,15 @@ def pose(
     doe.create_doe_model()
     # Limits go on the nominal scenario alone: eight near copies of an active bound are degenerate.
     nominal = doe.model.scenario_blocks[0]
-    for c_rate, bounds in zip(nominal.c_rate.values(), landscape.bounds.tolist(), strict=True):
+    for c_rate, bounds in zip(nominal.c_rate.values(), objective.bounds.tolist(), strict=True):
         c_rate.bounds = tuple(bounds)
     # Each limit is as far from this mesh's start as it is from the exact models', and never behind it.
-    room = np.maximum(verdict.slack[:, landscape.first_step :] - MARGIN * SOFTNESS, 1e-5 * SOFTNESS)
-    _limit_watched(nominal, model, response.least[1:] - room[0, :, :-1], response.greatest[1:] + room[1, :, :-1])
-    _limit_soc(nominal, landscape, verdict.free, room[..., -1])
+    room = np.maximum(
+        assessment.slack[:, objective.first_step :] - MARGIN * objective.softness, 1e-5 * objective.softness
+    )
+    least, greatest = problem.extremes(response)
+    _limit_watched(nominal, model, least - room[0, :, :-1], greatest + room[1, :, :-1])
+    _limit_soc(nominal, objective, assessment.free, room[..., -1])
     return doe
 
 
@@ -108,15 +117,15 @@ def _symmetric(matrix: Array) -> Array:
 def _limit_watched(block: Any, model: CellModel, lower: Array, upper: Array) -> None:
     keys = model.stepper.dae.keys
     for time, lows, highs in zip(block.sample, lower.tolist(), upper.tolist(), strict=True):
-        for rows, low, high in zip(model.watched, lows, highs, strict=True):
+        for rows, low, high in zip(model.compiled.watched.values(), lows, highs, strict=True):
             for row in rows:
                 keys[row].at(block, time).bounds = (low, high)
 
 
-def _limit_soc(block: Any, landscape: Landscape, free: Array, room: Array) -> None:
-    problem, last_steps = landscape.problem, np.cumsum(landscape.holds) - 1
+def _limit_soc(block: Any, objective: Objective, free: Array, room: Array) -> None:
+    problem, last_steps = objective.problem, np.cumsum(objective.holds) - 1
     # In steps at 1C, which makes these rows as well scaled as the currents themselves.
-    moved, room = np.cumsum(landscape.holds * free), room[:, last_steps] / problem.soc_per_step
+    moved, room = np.cumsum(objective.holds * free), room[:, last_steps] / problem.soc_per_step
     holds = list(block.hold)
     block.discharged = pyo.Var(range(len(holds)), initialize=lambda _, k: moved[k])
     for variable, low, high in zip(block.discharged.values(), moved - room[1], moved + room[0], strict=True):
@@ -124,7 +133,7 @@ def _limit_soc(block: Any, landscape: Landscape, free: Array, room: Array) -> No
 
     @block.Constraint(range(len(holds)))
     def coulomb_count(b: Any, k: int) -> Any:
-        return b.discharged[k] == (b.discharged[k - 1] if k else 0) + int(landscape.holds[k]) * b.c_rate[holds[k]]
+        return b.discharged[k] == (b.discharged[k - 1] if k else 0) + int(objective.holds[k]) * b.c_rate[holds[k]]
 
 
 def _currents(model: Any) -> list[Any]:
@@ -132,15 +141,15 @@ def _currents(model: Any) -> list[Any]:
     return list(model.scenario_blocks[0].c_rate.values()) if hasattr(model, "scenario_blocks") else []
 
 
-def run_block(landscape: Landscape, verdict: Verdict, solver_name: str) -> Outcome:
-    problem = landscape.problem
-    scaling = {"obj_scaling_factor": 1 / verdict.size} if problem.criterion.name == "A" else {}
+def run_block(objective: Objective, assessment: Assessment, solver_name: str) -> Outcome:
+    problem = objective.problem
+    scaling = {"obj_scaling_factor": 1 / assessment.size} if problem.criterion.name == "A" else {}
     solver = open_solver(solver_name, {**WARM_IPOPT_OPTIONS, **scaling}, _currents)
     cause = None
     try:
         with without_garbage_collection():
-            model, difference = _cheapest_setting(landscape, verdict)
-            doe = pose(landscape, verdict, model, solver, difference)
+            model, difference = _cheapest_setting(objective, assessment)
+            doe = pose(objective, assessment, model, solver, difference)
             if solver.failure is None:
                 doe.run_doe()
     except (RuntimeError, ValueError, ApplicationError) as error:
@@ -149,6 +158,6 @@ def run_block(landscape: Landscape, verdict: Verdict, solver_name: str) -> Outco
         cause = error
     # Pyomo.DoE itself checks only the first of its solves.
     if solver.failure is not None:
-        raise SolveError(f"Pyomo.DoE's solver ended with '{solver.failure.status}'; try --engine reduced.") from cause
-    free = np.clip(doe.results["Experiment Design"], *landscape.bounds.T)
+        raise SolveError(f"Pyomo.DoE's solver ended with '{solver.failure.status}'", "try --engine reduced") from cause
+    free = np.clip(doe.results["Experiment Design"], *objective.bounds.T)
     return Outcome(free, problem.criterion(np.array(doe.results["FIM"])), solver.solves)

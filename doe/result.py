@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from ..data import Cell, Measurement
 from ..data.series import Array
 from ..models import Estimate, SolverReport
-from ..models.knowledge import table
+from ..models.estimates import table
 from .baselines import Baseline
 from .fisher import Information
 from .robust import Uncertainty
@@ -26,6 +26,9 @@ class Block:
     solver: SolverReport
     criterion: float  # by the stepper
     pyomo_doe_criterion: float | None  # by Pyomo.DoE's own Fisher matrix
+    # By the stepper, of the search's design and of Pyomo.DoE's. The better one is kept.
+    before_finish: float | None = None
+    after_finish: float | None = None
 
 
 @dataclass(frozen=True)

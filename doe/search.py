@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from ..data.series import Array
-from .landscape import Landscape
+from .objective import Objective
 
 _TURNS = (0.35, 0.45, 0.5, 0.55, 0.65, 1.0)  # fractions of the horizon at which a plan reverses the current
 _RANDOM_PLANS = 8
@@ -20,22 +20,22 @@ _GLANCE, _LOOK = 12, 40  # evaluations for a first and for a second descent
 _PROMISING = 0.08  # a mutant gets its second descent if its criterion is within this fraction of its parent's
 
 
-def search(landscape: Landscape, rng: np.random.Generator, progress: Callable[[float], None]) -> Array:
-    """The best C-rates found for the landscape's free holds. They keep the limits only roughly."""
+def search(objective: Objective, rng: np.random.Generator, progress: Callable[[float], None]) -> Array:
+    """The best C-rates found for the objective's free holds. They keep the limits only roughly."""
 
     def height(candidate: tuple[float, Array]) -> float:
         return candidate[0]
 
-    pool = sorted((landscape.descend(plan, _GLANCE, 1e-4) for plan in _plans(landscape, rng)), key=height)
-    pool = sorted((landscape.descend(free, _LOOK, 1e-4) for _, free in pool[:_FINALISTS]), key=height)
-    rounds = _rounds(landscape)
+    pool = sorted((objective.descend(plan, _GLANCE, 1e-4) for plan in _plans(objective, rng)), key=height)
+    pool = sorted((objective.descend(free, _LOOK, 1e-4) for _, free in pool[:_FINALISTS]), key=height)
+    rounds = _rounds(objective)
     done, total = 0, sum(survivors * mutations for survivors, mutations in rounds)
     for survivors, mutations in rounds:
         pool = pool[:survivors]
         for place in list(range(survivors)) * mutations:
-            mutant = landscape.descend(_mutate(pool[place][1], landscape.problem.c_rate_limits, rng), _GLANCE, 1e-4)
+            mutant = objective.descend(_mutate(pool[place][1], objective.problem.c_rate_limits, rng), _GLANCE, 1e-4)
             if height(mutant) < height(pool[place]) + _PROMISING:
-                mutant = landscape.descend(mutant[1], _LOOK, 2e-4)
+                mutant = objective.descend(mutant[1], _LOOK, 2e-4)
             pool[place] = min(pool[place], mutant, key=height)
             done += 1
             progress(0.25 + 0.75 * done / total)
@@ -43,17 +43,17 @@ def search(landscape: Landscape, rng: np.random.Generator, progress: Callable[[f
     return pool[0][1]
 
 
-def _rounds(landscape: Landscape) -> list[tuple[int, int]]:
+def _rounds(objective: Objective) -> list[tuple[int, int]]:
     """Candidates that go on, and mutations of each."""
     # With some tens of holds one switch moves the criterion by several per cent, and evaluations are cheap.
-    count = len(landscape.problem.holds)
-    whole = len(landscape.holds) == count
-    patience = float(np.clip(min(count / 10, 200 / landscape.count), 1, _MOST_PATIENCE)) if whole else 1
+    count = len(objective.problem.holds)
+    whole = len(objective.holds) == count
+    patience = float(np.clip(min(count / 10, 200 / objective.count), 1, _MOST_PATIENCE)) if whole else 1
     return [(5, 3), (3, 5), (2, round(8 * patience)), (1, round(30 * patience))]
 
 
-def _plans(landscape: Landscape, rng: np.random.Generator) -> Iterator[Array]:
-    count = len(landscape.holds)
+def _plans(objective: Objective, rng: np.random.Generator) -> Iterator[Array]:
+    count = len(objective.holds)
     when = (np.arange(count) + 0.5) / count
     signs = [first * np.where(when < turn, 1.0, -1.0) for first in (1, -1) for turn in _TURNS for _ in range(2)]
     for _ in range(_RANDOM_PLANS):
@@ -62,16 +62,16 @@ def _plans(landscape: Landscape, rng: np.random.Generator) -> Iterator[Array]:
         burst = np.abs(when - rng.random()) < 0.08
         plan[burst] = rng.choice([-1.0, 1.0], burst.sum())
         # Off the bounds and uneven, so that the first gradient can say where to switch.
-        yield _feasible(landscape, plan * rng.uniform(0.5, 1.0, count))
+        yield _feasible(objective, plan * rng.uniform(0.5, 1.0, count))
 
 
-def _feasible(landscape: Landscape, fractions: Array) -> Array:
+def _feasible(objective: Objective, fractions: Array) -> Array:
     """C-rates from fractions of their limits, reversed where they would overfill or empty the cell."""
-    problem = landscape.problem
+    problem = objective.problem
     (charge, discharge), (empty, full) = problem.c_rate_limits, problem.soc_limits
-    soc = problem.soc(np.r_[0.0, problem.per_step(landscape.before)])[-1]
+    soc = problem.soc(np.r_[0.0, problem.per_step(objective.before)])[-1]
     free = []
-    for fraction, steps in zip(fractions.tolist(), landscape.holds.tolist(), strict=True):
+    for fraction, steps in zip(fractions.tolist(), objective.holds.tolist(), strict=True):
         options = [share * (discharge if share > 0 else -charge) for share in (fraction, -fraction, 0.0)]
         c_rate = next((c for c in options if empty <= soc - problem.soc_per_step * steps * c <= full), 0.0)
         soc -= problem.soc_per_step * steps * c_rate

@@ -6,7 +6,7 @@ from traces import trace
 
 from celldoe.data import PAPER_GUESS, InputError, Protocol, load_cell
 from celldoe.doe import DesignOptions, design, information
-from celldoe.doe.landscape import Landscape
+from celldoe.doe.objective import Objective
 from celldoe.models import Mesh, Prior, simulate
 from celldoe.solvers import SolveError
 
@@ -42,10 +42,10 @@ def test_nothing_to_learn_is_no_linear_algebra_error():
 @pytest.mark.parametrize("criterion", ["A", "D", "E", "worst"])
 def test_the_searchs_gradient_matches_differences(criterion):
     options = DesignOptions(criterion=criterion, nuisance=["k_p", "soc"], min_hold=10, return_to_start=True)
-    landscape = Landscape(options.problem(DOYLE, "spme", 41), np.array([0.5, -0.2]), 20)
+    objective = Objective(options.problem(DOYLE, "spme", 41), np.array([0.5, -0.2]), 20)
     free, direction = np.random.default_rng(0).uniform(-1, 1, (2, 18))
-    slope = (landscape(free + 1e-5 * direction)[0] - landscape(free - 1e-5 * direction)[0]) / 2e-5
-    assert landscape(free)[1] @ direction == pytest.approx(slope, rel=1e-4)
+    slope = (objective(free + 1e-5 * direction)[0] - objective(free - 1e-5 * direction)[0]) / 2e-5
+    assert objective(free)[1] @ direction == pytest.approx(slope, rel=1e-4)
 
 
 @pytest.mark.parametrize(("duration", "most", "seed"), [(1000, 0.0090, 0), (1000, 0.0090, 77), (600, 0.0222, 5)])
@@ -76,6 +76,7 @@ def test_pyomo_doe_ends_optimal_and_agrees_with_the_stepper(options):
     for block in result.blocks:
         assert block.solver.status == "optimal"
         assert block.pyomo_doe_criterion == pytest.approx(block.criterion, rel=0.02)
+        assert block.criterion == min(block.before_finish, block.after_finish)
     assert_within_limits(result, scales=PAPER_GUESS)
 
 
@@ -205,3 +206,9 @@ def test_bad_options_name_their_cause(options, cause):
 def test_limits_that_cannot_be_kept_are_a_failure_not_a_design():
     with pytest.raises(SolveError, match="keeps the voltage"):
         quick(duration=50, max_voltage=3.5)
+
+
+def test_a_robust_design_with_no_uncertain_scale():
+    result = quick(estimate=["soc"], soc=0.6, duration=50, robust=True)
+    assert result.robustness.uncertainty.names == ()
+    assert result.parameters["soc"].std < 1e-3

@@ -1,4 +1,4 @@
-"""The search's view of an SPMe: states by convolution, and the voltage from the model's own equations.
+"""A predictor for a nearly linear model: states by convolution, and the voltage from the model's own equations.
 
 With constant diffusivities the states are linear in the current, and this is exact. Otherwise it is the
 linearisation about the initial state, and `doe.polish` corrects it against the stepper.
@@ -13,9 +13,11 @@ from numpy.typing import NDArray
 from scipy import fft
 
 from ..data import Protocol
+from ..data.cells.scales.naming import SOC
 from ..data.series import Array
-from ..models.cell_model import ARGUMENTS, SOC, WATCHED, CellModel
-from ..models.mesh import Timeline
+from ..models.numerics.cell_model import CellModel
+from ..models.numerics.mesh import Timeline
+from ..models.quantity import Quantity
 from ..solvers.kernel import Kernel, select
 
 _PULSE = 0.02  # C-rate: small enough to be linear, and far above the stepper's tolerance
@@ -27,14 +29,24 @@ class _Kernels(NamedTuple):
     channels: NDArray[np.int64]  # (state, 0) for a state, (state, 1 + j) for its sensitivity to parameter j
 
 
-def _kernels(model: CellModel, parameters: Array, names: Sequence[str], moving: NDArray[np.bool_]) -> _Kernels:
+def _nearest_its_limit(model: CellModel, limit: Quantity) -> ca.SX:
+    rows = model.compiled.watched.get(limit.name)
+    if rows is None:
+        return ca.SX(np.nan)
+    members = select(model.stepper.dae.values, rows)
+    return ca.mmax(members) if np.isinf(limit.low) and np.isfinite(limit.high) else ca.mmin(members)
+
+
+def _kernels(
+    model: CellModel, limits: Sequence[Quantity], parameters: Array, names: Sequence[str], moving: NDArray[np.bool_]
+) -> _Kernels:
     dae = model.stepper.dae
     states = ca.vertcat(dae.x, dae.z)
-    watched = ca.vertcat(*[ca.mmin(select(dae.values, rows)) for rows in model.watched])
+    watched = ca.vertcat(*[_nearest_its_limit(model, limit) for limit in limits])
     used = np.array(ca.which_depends(watched, states, 1, False))
     channels = np.argwhere(used[:, None] & np.column_stack([used, moving]))
     gradient = ca.gradient(watched[0], ca.vertcat(states, dae.p))
-    sensitivities = select(gradient, [states.numel() + ARGUMENTS.index(name) for name in names])
+    sensitivities = select(gradient, [states.numel() + place for place in model.places(names)])
     symbols = []
     for state, column in channels.tolist():
         symbols.append(ca.SX.sym("s") if column else states[state])
@@ -46,10 +58,10 @@ def _kernels(model: CellModel, parameters: Array, names: Sequence[str], moving: 
     on_watched, on_sensitivities = ca.SX.sym("a", watched.numel()), ca.SX.sym("b", len(names))
     # Concentrations stay finite where the potentials do not, and their pull leads back; so it is kept apart.
     weighted = on_watched * watched
-    potentials = [WATCHED.index("voltage"), WATCHED.index("plating margin")]
+    potentials = [row for row, limit in enumerate(limits) if not any(limit.exhausted)]
     pulls = [
         ca.sum1(select(weighted, potentials)) + ca.dot(on_sensitivities, sensitivities),
-        ca.sum1(select(weighted, [row for row in range(len(WATCHED)) if row not in potentials])),
+        ca.sum1(select(weighted, [row for row in range(len(limits)) if row not in potentials])),
     ]
     return _Kernels(
         Kernel([inputs], [watched, sensitivities]),
@@ -58,10 +70,18 @@ def _kernels(model: CellModel, parameters: Array, names: Sequence[str], moving: 
     )
 
 
-class Surrogate:
+class Convolution:
     """The watched quantities and the voltage's sensitivities at `count` equal steps, for any C-rates."""
 
-    def __init__(self, model: CellModel, values: Mapping[str, float], names: Sequence[str], step: float, count: int):
+    def __init__(
+        self,
+        model: CellModel,
+        limits: Sequence[Quantity],
+        values: Mapping[str, float],
+        names: Sequence[str],
+        step: float,
+        count: int,
+    ):
         pulse = _PULSE if values[SOC] > 0.5 else -_PULSE
         protocol = Protocol.from_steps(model.cell.one_c * pulse * np.eye(1, count)[0], step)
         within = model.timeline(Protocol.from_steps([model.cell.one_c], step)).ends[1:]
@@ -72,7 +92,7 @@ class Surrogate:
         run = model.respond(protocol, values, names, elements=elements, keep_states=True).whole().trajectory
         history = np.dstack([run.stages[:, -1], run.state_sensitivities])[elements.samples]
         moving = np.abs(history[..., 1:]).max(axis=0) > 1e-12
-        kernels = _kernels(model, model.vector(values), names, moving)
+        kernels = _kernels(model, limits, model.vector(values), names, moving)
         history = history[:, kernels.channels[:, 0], kernels.channels[:, 1]].T
         self._length = fft.next_fast_len(2 * count, real=True)
         self._rest = history[:, 0]
@@ -89,12 +109,11 @@ class Surrogate:
         inputs[:, -1] = c_rates
         self._forward()
         watched, sensitivities = self._forward_out
-        if not np.isfinite(sensitivities.sum() + watched.sum()):
-            sensitivities[~np.isfinite(sensitivities.sum(axis=1) + watched.sum(axis=1))] = 0.0
+        if not np.isfinite(sensitivities.sum() + watched[:, 0].sum()):
+            sensitivities[~np.isfinite(sensitivities.sum(axis=1) + watched[:, 0])] = 0.0
         return watched, sensitivities
 
     def pull_back(self, on_watched: Array, on_sensitivities: Array) -> Array:
-        """The gradient, by the C-rates of the last call, of a function with these derivatives by its results."""
         inputs = self._backward_in
         inputs[0][:], inputs[1][:], inputs[2][:] = self._forward_in[0], on_watched, on_sensitivities
         self._backward()

@@ -8,14 +8,16 @@ from scipy.optimize import fmin_l_bfgs_b
 
 from ..data import Protocol
 from ..data.series import Array
-from ..models.cell_model import CellModel
+from ..models.numerics.cell_model import CellModel
+from ..models.quantity import Quantity
+from .convolution import Convolution
+from .predictor import Predictor
 from .problem import Problem
-from .surrogate import Surrogate
 
-# Excesses of the watched quantities and of the state of charge that each cost 0.5 in the logarithm of the criterion.
-# They are soft, which suits a quasi-Newton method: a search ends a few millivolts outside.
-SOFTNESS = np.array([0.1, 0.02, 0.02, 0.05, 0.2, 0.02])
-MARGIN = 1e-3  # in those units, so 0.1 mV: the search aims this far inside, for the exact model to agree
+STATE_OF_CHARGE = Quantity("state of charge", "", softness=0.02)  # by counting charge
+# An excess of one `softness` costs 0.5 in the logarithm of the criterion. That is soft, which suits a quasi-Newton
+# method: a search ends a few millivolts outside.
+MARGIN = 1e-3  # in units of softness, so 0.1 mV: the search aims this far inside, for the exact model to agree
 _FEASIBLE = 2e-4
 
 
@@ -25,14 +27,14 @@ class Scenario:
 
     values: Mapping[str, float]
     weight: float
-    model: CellModel  # the one that judges the design; the surrogate is always of an SPMe
-    surrogate: Surrogate
-    # What the exact model has more than the surrogate: at the lower limits, at the upper ones, in the sensitivities.
+    model: CellModel  # the one that judges the design; the predictor may be of a cheaper relative
+    predictor: Predictor
+    # What the exact model has more than the predictor: at the lower limits, at the upper ones, in the sensitivities.
     defect: tuple[Array | float, Array | float, Array | float] = (0.0, 0.0, 0.0)
     multipliers: Array = field(default_factory=lambda: np.zeros((2, 1, 1)))
 
 
-class Landscape:
+class Objective:
     """The holds from `len(before)` up to `stop` are free. Earlier ones are `before`, and their information counts."""
 
     def __init__(self, problem: Problem, before: Array, stop: int) -> None:
@@ -42,21 +44,25 @@ class Landscape:
         self._hold_starts = self.first_step + np.cumsum(self.holds) - self.holds
         self.prior = problem.prior + problem.weak_prior(final=stop == len(problem.holds))
         low, high = problem.soc_corridor(self.count)
-        self.lower = np.column_stack([np.tile(problem.lower, (self.count, 1)), low])
-        self.upper = np.column_stack([np.tile(problem.upper, (self.count, 1)), high])
+        limits = problem.limits.values()
+        self.limited = (*problem.limits, STATE_OF_CHARGE.name)  # the columns of all arrays of limits
+        self.softness = np.array([limit.softness for limit in (*limits, STATE_OF_CHARGE)])
+        self.lower = np.column_stack([np.tile([limit.low for limit in limits], (self.count, 1)), low])
+        self.upper = np.column_stack([np.tile([limit.high for limit in limits], (self.count, 1)), high])
         self.lower[: self.first_step], self.upper[: self.first_step] = -np.inf, np.inf
         self._margin = np.where(self.upper > self.lower, MARGIN, 0.0)
         self.bounds = np.tile(problem.c_rate_limits, (len(self.holds), 1))
         self.scenarios: list[Scenario] = []
         self.add(problem.values, 1.0)
         self.stiffness, self.evaluations = 1.0, 0
-        self.excess = 0.0  # the largest at the last evaluation, in units of SOFTNESS
+        self.excess = 0.0  # the largest at the last evaluation, in units of softness
         self._pressures: list[Array] = []
 
     def add(self, values: Mapping[str, float], weight: float, model: CellModel | None = None) -> None:
         problem = self.problem
-        surrogate = Surrogate(problem.search_model, values, problem.names if weight else (), problem.step, self.count)
-        self.scenarios.append(Scenario(values, weight, model or problem.model, surrogate))
+        limits, names = tuple(problem.limits.values()), problem.names if weight else ()
+        predictor = Convolution(problem.search_model, limits, values, names, problem.step, self.count)
+        self.scenarios.append(Scenario(values, weight, model or problem.model, predictor))
 
     def per_step(self, free: Array) -> Array:
         return self.problem.per_step(np.concatenate([self.before, free]))
@@ -72,10 +78,10 @@ class Landscape:
         expected, penalty, pulls = 0.0, 0.0, []
         self.excess, self._pressures = 0.0, []
         for scenario in self.scenarios:
-            watched, sensitivities = scenario.surrogate(c_rates)
+            watched, sensitivities = scenario.predictor(c_rates)
             low_defect, high_defect, defect = scenario.defect
             limited = np.column_stack([watched, soc])
-            excess = np.array([self.lower - limited - low_defect, limited + high_defect - self.upper]) / SOFTNESS
+            excess = np.array([self.lower - limited - low_defect, limited + high_defect - self.upper]) / self.softness
             excess += self._margin
             pressure = np.fmax(scenario.multipliers + self.stiffness * excess, 0.0)
             penalty += np.vdot(pressure, pressure) / (2 * self.stiffness)
@@ -86,12 +92,12 @@ class Landscape:
                 size, slope = problem.criterion.smooth(self.prior + sensitivities.T @ sensitivities)
                 expected += scenario.weight * size
                 sensitivities = sensitivities @ (2 * scenario.weight * slope)
-            pulls.append(((pressure[1] - pressure[0]) / SOFTNESS, sensitivities))
+            pulls.append(((pressure[1] - pressure[0]) / self.softness, sensitivities))
         if not 0 < expected < np.inf:  # so ill-conditioned that the inverse is rounding error
             return 1e3 + penalty, np.zeros(len(free))
         gradient = np.zeros(self.count)
         for scenario, (on_limited, on_sensitivities) in zip(self.scenarios, pulls, strict=True):
-            gradient += scenario.surrogate.pull_back(on_limited[:, :-1], on_sensitivities / (expected * problem.noise))
+            gradient += scenario.predictor.pull_back(on_limited[:, :-1], on_sensitivities / (expected * problem.noise))
             gradient -= problem.soc_per_step * np.cumsum(on_limited[::-1, -1])[::-1]
         return float(np.log(expected) + penalty), np.add.reduceat(gradient, self._hold_starts)
 
