@@ -10,7 +10,8 @@ from typing import Any
 
 from ...data import Cell, InputError, ReadOptions, check_scales, load_cell
 from ...estimation import FitOptions
-from ...models import MODELS, checks
+from ...models import checks
+from ...models.catalogue import ModelChoice, find_model
 from ...models.progress import Progress, silent
 from ..report.saving import batch_files, save
 from ..results.batch import Batch, Entry
@@ -37,7 +38,7 @@ def folder_names(files: Sequence[PathLike]) -> list[str]:
 def fit_each(
     files: Sequence[PathLike],
     cell: Cell | str | Path = "doyle1996",
-    model: str = "spme",
+    model: ModelChoice = None,
     *,
     out: PathLike | None = None,
     read: ReadOptions | None = None,
@@ -68,12 +69,11 @@ def fit_each(
     return batch
 
 
-def _checked_socs(count: int, cell: Cell, model: str, options: FitOptions) -> list[float | None]:
+def _checked_socs(count: int, cell: Cell, model: ModelChoice, options: FitOptions) -> list[float | None]:
     """Each file's initial state of charge. What would fail for every file alike is refused here, once."""
     if not count:
         raise InputError("There is no file to fit; give at least one.")
-    checks.choice("model", model, MODELS)
-    check_scales(cell, options.scales or {})
+    check_scales(find_model(model, cell).complete(cell), options.scales or {})
     if options.solver != "bundled":
         from ...solvers.selection import open_solver
 

@@ -9,6 +9,7 @@ from typing import Any
 
 from ...data import Cell, InputError, Measurement, ReadOptions, read_log
 from ...estimation import Fit, fit
+from ...models.catalogue import ModelChoice
 from ...models.progress import Progress
 from ...solvers import SolveError
 from ..report.saving import fit_contents
@@ -20,7 +21,7 @@ _Outcome = tuple[Fit, dict[str, bytes]]  # with its files, if they are wanted
 _Task = Callable[[], _Outcome]
 
 
-def _fit_one(run: Measurement, cell: Cell, model: str, options: dict[str, Any], draw: bool) -> _Outcome:
+def _fit_one(run: Measurement, cell: Cell, model: ModelChoice, options: dict[str, Any], draw: bool) -> _Outcome:
     result = fit(run, cell, model, **options)
     return result, fit_contents(result) if draw else {}
 
@@ -41,7 +42,7 @@ class Work:
         self.progress("Fitting each file", done / len(self.entries))
 
     def prepare(
-        self, index: int, read: ReadOptions | None, cell: Cell, model: str, options: dict[str, Any]
+        self, index: int, read: ReadOptions | None, cell: Cell, model: ModelChoice, options: dict[str, Any]
     ) -> _Task | None:
         """The file's fit, as a task; None if it cannot be read, or has been fitted already."""
         try:

@@ -6,9 +6,11 @@ from dataclasses import asdict, dataclass, field, fields, replace
 from typing import Any
 
 from ...data import DEFAULT_PARAMETERS, PAPER_GUESS, Cell, InputError, check_scales, load_cell
+from ...data.cells.scales.naming import SOC
 from ...doe import DesignOptions
 from ...models import MODELS, Mesh, checks
-from ...models.cell_model import ARGUMENTS, SOC, CellModel
+from ...models.catalogue import open_model
+from ...models.numerics.cell_model import CellModel
 
 MANUAL, CALLABLE = "manual", "callable"
 STOPPING_RULES = ("experiments", "target_variance", "min_gain")
@@ -56,7 +58,7 @@ class CampaignOptions:
         plant = model if self.plant is None else self.plant
         if plant != CALLABLE:
             plant = checks.choice("plant", plant, (*MODELS, MANUAL))
-        estimate = checks.names("estimate", self.estimate, ARGUMENTS)
+        estimate = checks.names("estimate", self.estimate, cell)
         if not set(estimate) - {SOC}:
             raise InputError("--estimate names no parameter of the cell; name at least one.")
         if self.plant_scales and plant not in MODELS:
@@ -99,7 +101,7 @@ class CampaignOptions:
 
     def plant_model(self, cell: Cell) -> CellModel:
         """The mesh is that of the model; a plant of another kind has its own default."""
-        return CellModel(cell, str(self.plant), self.mesh if self.plant == self.model else None)
+        return open_model(cell, self.plant, self.mesh if self.plant == self.model else None, names=self.plant_scales)
 
     def to_json(self) -> dict[str, Any]:
         return json.loads(json.dumps(asdict(self), default=lambda number: number.item()))  # NumPy's numbers

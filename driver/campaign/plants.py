@@ -7,7 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...data import InputError, Measurement, Protocol
-from ...models.cell_model import SOC, CellModel, Response
+from ...data.cells.scales.naming import SOC
+from ...models.numerics.cell_model import CellModel
+from ...models.numerics.response import Response
 from ...solvers.stepper import Start
 
 Plant = Callable[[Protocol], Measurement | ArrayLike]

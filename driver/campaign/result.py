@@ -1,7 +1,7 @@
 """What a campaign returns, which is what its folder holds."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +10,7 @@ from ...data import Cell, Measurement
 from ...models import MODELS, Estimate, Prior, SolverReport
 from ...models.estimates import table
 from ..results.documents import Document, header, knowledge_to_json, parameters_to_json, plain
+from ..results.reading import parameters_from_json, prior_from_json
 from .folder import DESIGN, DROPPED, FIT, FITTED, PROTOCOL, Folder
 from .options import CampaignOptions
 from .steps import distance, summed_variance
@@ -66,19 +67,18 @@ class Round:
     @property
     def variance(self) -> float:
         """Summed over the scales; infinite while one is undetermined or on a bound."""
-        return summed_variance(self.parameters)
+        return summed_variance(self.parameters, self.prior.names)
 
 
 def read_round(folder: Folder, number: int) -> Round:
     design, fit = folder.document(number, DESIGN), folder.document(number, FIT)
-    names, prior = [field.name for field in fields(Estimate)], fit["prior"]
     return Round(
         number=number,
         protocol=folder.series(number, PROTOCOL),
         measurement=folder.trial(number).measurement,
         fitted=folder.series(number, FITTED) if folder.has(number, FITTED) else None,
-        parameters={name: Estimate(**{key: p[key] for key in names}) for name, p in fit["parameters"].items()},
-        prior=Prior(tuple(prior["names"]), np.array(prior["information"]), prior["scales"]),
+        parameters=parameters_from_json(fit["parameters"]),
+        prior=prior_from_json(fit["prior"]),
         rmse=fit["rmse_V"],
         design_engine=design["engine"],
         design_solvers=tuple(SolverReport(**block["solver"]) for block in design["blocks"]),
@@ -129,7 +129,7 @@ class Campaign:
 
     @property
     def variance(self) -> float:
-        return summed_variance(self.parameters)
+        return self.experiments[-1].variance if self.experiments else np.inf
 
     @property
     def distances(self) -> list[float] | None:
@@ -199,7 +199,7 @@ class Campaign:
 
 
 def campaign_to_json(campaign: Campaign, folder: Folder) -> Document:
-    """The last fit's fields, which `design --after` reads, and the campaign's own."""
+    """The last fit's which `design --after` reads, and the campaign's own."""
     rounds, distances = campaign.experiments, campaign.distances
     if rounds:
         last = folder.document(len(rounds), FIT)

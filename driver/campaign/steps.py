@@ -1,6 +1,6 @@
 """The three steps of the loop. Each depends on its arguments alone, which is what lets a campaign resume."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -9,7 +9,7 @@ from ...data import Cell, Measurement, Protocol
 from ...doe import Design, design
 from ...estimation import Fit, fit
 from ...models import Estimate, Prior
-from ...models.knowledge import Progress, is_soc, silent
+from ...models.progress import Progress, silent
 from .options import CampaignOptions
 from .plants import SimulatedPlant, Trial
 
@@ -112,9 +112,9 @@ def _histories(cell: Cell, start: float, trials: Sequence[Trial]) -> tuple[list[
     return histories, socs
 
 
-def summed_variance(parameters: Mapping[str, Estimate]) -> float:
+def summed_variance(parameters: Mapping[str, Estimate], scales: Collection[str]) -> float:
     """The trace of the scales' covariance; infinite while one of them is undetermined or on a bound."""
-    return sum(np.inf if p.std is None else p.std**2 for name, p in parameters.items() if not is_soc(name))
+    return sum(np.inf if p.std is None else p.std**2 for name, p in parameters.items() if name in scales)
 
 
 def distance(scales: Mapping[str, float], truth: Mapping[str, float], names: Sequence[str]) -> float:

@@ -29,7 +29,7 @@ def fit(
     *,
     out: flags.OutFolderOption,
     cell: flags.CellOption = DEFAULT_CELL,
-    model: flags.ModelOption = "spme",
+    model: flags.ModelOption = None,
     each: Annotated[bool, option("--each", None, "Fit every file as its own cell, and write one table.")] = False,
     soc: Annotated[
         list[float] | None,
@@ -72,6 +72,7 @@ def fit(
     Writes cell.toml, cell.bpx.json, result.json and report.html; with --each, a folder of these for each file.
     """
     from ... import estimation
+    from ...models.catalogue import find_model
     from ..batch import fit_each, folder_names
     from ..report.saving import FIT_FILES, batch_files, save
     from ..results.output import check_folder
@@ -79,9 +80,10 @@ def fit(
 
     names = batch_files(folder_names(data)) if each else FIT_FILES
     folder, guess = check_folder(out, names, [cell, *data, *(validate or ())]), open_cell(cell, temperature)
+    found = find_model(model, guess)
     options: dict[str, Any] = {
         "soc": soc or None,
-        "estimate": parse_names("default" if estimate is None else estimate),
+        "estimate": found.estimate if estimate is None else parse_names(estimate, found.estimate),
         "bounds": parse_pairs("--bound", bound, "D_e=0.5:2"),
         "priors": parse_pairs("--prior", prior, "D_e=1:0.2"),
         "noise": noise,
@@ -100,7 +102,11 @@ def fit(
     estimation.FitOptions(**options)  # a mistyped option is reported before a long log is read
     runs = [] if each else [_measurement(path, read, guess) for path in data]
     options["validate"] = [_measurement(path, read, guess) for path in validate or ()]
-    if jobs is None and scheduler is None and not (len(data) > 1 if each else _repays_workers(runs, model, options)):
+    if (
+        jobs is None
+        and scheduler is None
+        and not (len(data) > 1 if each else _repays_workers(runs, found.cost, options))
+    ):
         jobs = 1
     with open_executor(jobs, scheduler) as executor, progress_bar() as progress:
         if each:
@@ -126,11 +132,11 @@ def _measurement(path: str, read: "ReadOptions", cell: "Cell") -> "Measurement":
     return log.series
 
 
-def _repays_workers(runs: list["Measurement"], model: str, options: dict[str, Any]) -> bool:
+def _repays_workers(runs: list["Measurement"], cost: float, options: dict[str, Any]) -> bool:
     solves = options["bootstrap"] + (options["starts"] if options["starts"] >= _MANY_STARTS else 0)
     solves += 8 * len(options["estimate"]) * options["profile"]  # about eight points on each profile
     rows = sum(min(len(run.time), options["max_rows"]) for run in runs)
-    return solves * rows * (20 if model == "p2d" else 1) >= _WORTH_WORKERS
+    return solves * rows * cost >= _WORTH_WORKERS
 
 
 def _show_fit(result: "Fit") -> None:

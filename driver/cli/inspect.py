@@ -36,7 +36,7 @@ def inspect(
 
     chosen = Problem(
         problem,
-        model,
+        model or "spme",
         duration,
         cell=open_cell(cell, temperature),
         scales=parse_scales(scale),

@@ -19,7 +19,7 @@ def simulate(
     current: Annotated[str, option("--current", "FILE", "A protocol or a log, with time and current.")],
     out: flags.OutFileOption,
     cell: flags.CellOption = DEFAULT_CELL,
-    model: flags.ModelOption = "spme",
+    model: flags.ModelOption = None,
     soc: flags.SocOption = None,
     noise: flags.NoiseOption = 0.0,
     seed: flags.SeedOption = 0,

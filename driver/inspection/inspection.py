@@ -108,7 +108,7 @@ class Inspection:
             **header("inspection"),
             "name": self.problem.name,
             "problem": self.problem.kind,
-            "model": self.problem.model,
+            "model": self.problem.model_name,
             "duration_s": self.problem.duration,
             "start": self.start,
             "sizes": self.sizes,

@@ -8,15 +8,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ...data import DEFAULT_PARAMETERS, PAPER_GUESS, Cell, InputError, Protocol, load_cell
+from ...data import PAPER_GUESS, Cell, InputError, Protocol, load_cell
 from ...data.series import Array
-from ...models import MODELS, Mesh, checks, simulate
-from ...models.cell_model import CellModel
+from ...models import Mesh, Model, checks, simulate
+from ...models.catalogue import BUILTIN_MODELS, find_model, open_model
 from ...models.numerics.horizon import whole_horizon, without_garbage_collection
 from ...solvers import WARM_IPOPT_OPTIONS, SolveError
 
 if TYPE_CHECKING:
-    from ...doe.landscape import Landscape
+    from ...doe.objective import Objective
     from ...estimation.least_squares import LeastSquares
 
 KINDS = ("simulate", "design", "fit")
@@ -25,12 +25,13 @@ STEP = 5.0  # s, as in the paper
 NOISE = 0.0003  # V, as in the paper
 # C-rates, repeated. None charges, since a cell may start at its upper voltage limit.
 _PULSES = (1.0, 0.0, 0.5, 1.0, 1.0, 0.0, 0.0, 0.25)
-_MOST_STEPS = {"simulate": 4000, "design": 500, "fit": 4000}  # a twentieth for the P2D; several GB
+_OFF = 1.2  # the first guess of a scale for which the paper has none
+_MOST_STEPS = {"simulate": 4000, "design": 500, "fit": 4000}  # a twentieth for a large model; several GB
 
 
-def horizons(kind: str, model: str) -> tuple[float, ...]:
+def horizons(kind: str, model: Model | str) -> tuple[float, ...]:
     """A short, a middling and a long duration (s) for a problem. The first is its default."""
-    if model != "p2d":
+    if not find_model(model).is_large:
         return 20.0 if kind == "design" else 50.0, 250.0, 1000.0
     return (10.0, 20.0, 50.0) if kind == "design" else (20.0, 100.0, 500.0)
 
@@ -58,7 +59,7 @@ class Problem:
     """
 
     kind: str = "simulate"
-    model: str = "spme"
+    model: Model | str = "spme"
     duration: Any = None  # a float once constructed; by default a short one
     _: KW_ONLY
     cell: Cell | str | Path = "doyle1996"
@@ -68,17 +69,22 @@ class Problem:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "kind", checks.choice("problem", self.kind, KINDS))
-        object.__setattr__(self, "model", checks.choice("model", self.model, MODELS))
+        found = find_model(self.model)
+        object.__setattr__(self, "model", found.name if found is BUILTIN_MODELS.get(found.name) else found)
         if self.duration is None:
             object.__setattr__(self, "duration", horizons(self.kind, self.model)[0])
-        longest = STEP * (_MOST_STEPS[self.kind] // (20 if self.model == "p2d" else 1))
+        longest = STEP * (_MOST_STEPS[self.kind] // (20 if found.is_large else 1))
         if checks.number("duration", self.duration, STEP, longest) % STEP:
             raise InputError(f"--duration is {self.duration:g}; give a whole number of steps of {STEP:g} s.")
 
     @property
+    def model_name(self) -> str:
+        return find_model(self.model).name
+
+    @property
     def name(self) -> str:
         order = f"-r{self.mesh.radau}" if self.mesh and self.mesh.radau else ""
-        return f"{self.model}-{self.kind}-{self.duration:g}s{order}"
+        return f"{self.model_name}-{self.kind}-{self.duration:g}s{order}"
 
     def build(self, start: str = "warm") -> Any:
         """A new Pyomo model, initialised at the reduced engine's solution (`warm`) or at a plain guess (`cold`)."""
@@ -92,8 +98,8 @@ def reduced_solution(problem: Problem) -> Array:
         from ...doe.polish import polish
         from ...doe.search import search
 
-        landscape = _landscape(problem)
-        return polish(landscape, search(landscape, np.random.default_rng(0), lambda _: None)).free
+        objective = _objective(problem)
+        return polish(objective, search(objective, np.random.default_rng(0), lambda _: None)).free
     if problem.kind == "fit":
         least_squares, guess = _least_squares(problem)
         return least_squares.solve(guess, tolerance=1e-12).point
@@ -130,9 +136,9 @@ def _pulses(problem: Problem, cell: Cell) -> Protocol:
 
 
 def _simulation(problem: Problem, warm: bool, _: Array) -> Any:
-    cell = load_cell(problem.cell)
-    model, protocol = CellModel(cell, problem.model, problem.mesh), _pulses(problem, cell)
+    cell = find_model(problem.model).complete(load_cell(problem.cell))
     values = checks.starting_values(cell, problem.scales, problem.soc)
+    model, protocol = open_model(cell, problem.model, problem.mesh, names=values), _pulses(problem, cell)
     m = whole_horizon(model, protocol, values)
     if not warm:
         rest = model.respond(Protocol.from_steps([0.0], STEP), values, keep_states=True).trajectory.stages[-1, -1:]
@@ -145,9 +151,9 @@ def _simulation(problem: Problem, warm: bool, _: Array) -> Any:
     return m
 
 
-def _landscape(problem: Problem) -> "Landscape":
+def _objective(problem: Problem) -> "Objective":
     from ...doe import DesignOptions
-    from ...doe.landscape import Landscape
+    from ...doe.objective import Objective
 
     options = DesignOptions(
         duration=problem.duration, step=STEP, noise=NOISE, scales=problem.scales, soc=problem.soc, mesh=problem.mesh
@@ -155,16 +161,16 @@ def _landscape(problem: Problem) -> "Landscape":
     count = options.step_count()
     posed = options.problem(load_cell(problem.cell), problem.model, count)
     # As for a first block: a few samples alone would leave the Fisher matrix all but singular.
-    return Landscape(replace(posed, prior=posed.weak_prior(final=False)), np.empty(0), count)
+    return Objective(replace(posed, prior=posed.weak_prior(final=False)), np.empty(0), count)
 
 
 def _design(problem: Problem, warm: bool, solution: Array) -> Any:
     from ...doe import pyomo_doe
-    from ...doe.polish import judge
+    from ...doe.polish import assess
     from ...solvers.selection import open_solver
 
-    landscape, solver = _landscape(problem), open_solver(decisions=lambda _: [])
-    doe = pyomo_doe.pose(landscape, judge(landscape, solution), landscape.problem.model, solver)
+    objective, solver = _objective(problem), open_solver(decisions=lambda _: [])
+    doe = pyomo_doe.pose(objective, assess(objective, solution), objective.problem.model, solver)
     currents = decisions(doe.model)
     for c_rate, start in zip(currents, solution if warm else np.resize(_PULSES, len(currents)) / 2, strict=True):
         c_rate.fix(float(start))
@@ -187,8 +193,10 @@ def _least_squares(problem: Problem) -> tuple["LeastSquares", Array]:
     measured = simulate(
         _pulses(problem, cell), cell, problem.model, scales=truth, soc=problem.soc, noise=NOISE, mesh=problem.mesh
     )
-    guess = {name: truth.get(name, 1.0) * PAPER_GUESS[name] for name in DEFAULT_PARAMETERS}
+    guess = {name: truth.get(name, 1.0) * PAPER_GUESS.get(name, _OFF) for name in find_model(problem.model).estimate}
     options = FitOptions(
+        estimate=tuple(guess),
+        effects="none",
         scales=truth | guess,
         soc=cell.initial_soc if problem.soc is None else problem.soc,
         # A few samples do not determine seven scales; with a weak prior the optimum is unique on any horizon.

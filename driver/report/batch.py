@@ -3,7 +3,6 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from ...models.knowledge import is_soc
 from ..results.batch import Batch
 from .page import Page
 from .parameters import draw_intervals
@@ -50,7 +49,7 @@ def spread_figure(batch: Batch) -> Figure:
         for axes, name in zip(grid, batch.names, strict=True):
             found = {row: fit.parameters[name] for row, fit in enumerate(fits, start=1) if name in fit.parameters}
             scales = [p.scale for p in found.values()]
-            draw_intervals(axes, found, logarithmic=not is_soc(name) and 0 < 30 * min(scales) < max(scales))
+            draw_intervals(axes, found, logarithmic=0 < 30 * min(scales) < max(scales))
             axes.set(title=name, ylim=(len(fits) + 0.5, 0.5))
         if len(fits) <= _MOST_LABELS:
             grid[0].set_yticks(range(1, len(fits) + 1), labels)

@@ -7,9 +7,9 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ...data import Measurement
+from ...data.cells.scales.naming import find_parameter
 from ...doe import Design
 from ...doe.result import ModelCheck, Robustness
-from ...models.knowledge import is_soc
 from .page import Page, number
 from .parameters import parameter_table
 from .style import BLUE, GREEN, INK, ORANGE, RED, legend_above, styled, time_axis
@@ -59,7 +59,8 @@ def _least_known(design: Design) -> tuple[str, str]:
     wanted = {name: p for name, p in design.parameters.items() if name not in design.nuisance}
     if unknown := [name for name, p in wanted.items() if not p.identifiable]:
         return f"{len(wanted) - len(unknown)} of {len(wanted)}", "parameters will be determined"
-    spread = {name: (p.std or 0) / (1 if is_soc(name) else p.scale) for name, p in wanted.items()}
+    sizes = {name: 1 if find_parameter(design.cell, name).per_run else p.scale for name, p in wanted.items()}
+    spread = {name: (p.std or 0) / sizes[name] for name, p in wanted.items()}
     name = max(spread, key=spread.__getitem__)
     return f"\u00b1 {number(100 * spread[name], 2)} %", f"standard deviation of {name}, the least known"
 

@@ -39,7 +39,7 @@ def fit_page(fit: Fit) -> Page:
 
     page.section("Parameters")
     parameter_table(page, fit.parameters, cell)
-    if figure := scales_figure(fit.parameters, fit.model_bias.corrected if fit.model_bias else None):
+    if figure := scales_figure(fit.parameters, cell, fit.model_bias.corrected if fit.model_bias else None):
         source = ", by profile likelihood" if fit.profiles else ""
         page.figure(figure, f"Bars are 95 % intervals{source}; a dotted end is open. Red is not determined.")
     if fixed := [f"{name} = {scale:g}" for name, scale in fit.scales.items() if name not in fit.parameters]:

@@ -5,10 +5,9 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from ...data import Cell
+from ...data import Cell, physical_value
+from ...data.cells.scales.naming import find_parameter
 from ...models import Estimate
-from ...models.knowledge import is_soc
-from ..results.documents import value_of
 from .page import Page, number
 from .style import BLUE, GREY, INK, ORANGE, RED, legend_above, log_axis, styled
 from .wording import meaning, plus_minus, span, typeset, verdict
@@ -19,9 +18,9 @@ def parameter_table(page: Page, parameters: Mapping[str, Estimate], cell: Cell, 
         [
             meaning(name),
             name,
-            number(value_of(cell, name, p.scale)[0], 4),
-            span(*(None if end is None else value_of(cell, name, end)[0] for end in (p.low, p.high))),
-            typeset(value_of(cell, name, p.scale)[1]),
+            number(physical_value(cell, name, p.scale)[0], 4),
+            span(*(None if end is None else physical_value(cell, name, end)[0] for end in (p.low, p.high))),
+            typeset(physical_value(cell, name, p.scale)[1]),
             plus_minus(p),
             "nuisance" if name in nuisance else verdict(p),
         ]
@@ -46,9 +45,11 @@ def draw_intervals(axes: Any, estimates: Mapping[int, Estimate], logarithmic: bo
     axes.set_xlim(edges)
 
 
-def scales_figure(parameters: Mapping[str, Estimate], corrected: Mapping[str, Estimate] | None = None) -> Figure | None:
-    """None if there are only states of charge, which are no scales."""
-    names = [name for name in parameters if not is_soc(name) and parameters[name].scale > 0]
+def scales_figure(
+    parameters: Mapping[str, Estimate], cell: Cell, corrected: Mapping[str, Estimate] | None = None
+) -> Figure | None:
+    """None if there are only conditions of runs, which are no scales."""
+    names = [name for name in parameters if not find_parameter(cell, name).per_run and parameters[name].scale > 0]
     if not names:
         return None
     with styled(0.9 + 0.27 * len(names)) as figure:

@@ -3,8 +3,7 @@
 import math
 from typing import TYPE_CHECKING
 
-from ...data import Cell
-from ..results.documents import value_of
+from ...data import Cell, physical_value
 from .page import number
 
 if TYPE_CHECKING:
@@ -30,7 +29,15 @@ _MEANINGS = {
     "R_series": "Series resistance",
     "active_p": "Cathode active fraction",
     "active_n": "Anode active fraction",
+    "lithium": "Cyclable lithium",
     "soc": "Initial state of charge",
+    "ambient": "Ambient temperature",
+    "initial_rise": "Initial temperature rise",
+    "contact_resistance": "Contact resistance",
+    "hysteresis_p": "Initial cathode hysteresis",
+    "hysteresis_n": "Initial anode hysteresis",
+    "earlier_current": "Current before the start",
+    "time_since_step": "Time since that current",
 }
 
 
@@ -41,7 +48,14 @@ def typeset(unit: str) -> str:
 
 
 def meaning(name: str) -> str:
-    return _MEANINGS.get(name) or f"{_MEANINGS['soc']} of run {name.removeprefix('soc_')}"
+    """A short name or a path in words."""
+    stem, _, run = name.rpartition("_")
+    if stem in _MEANINGS and run.isdigit():
+        return f"{_MEANINGS[stem]} of run {run}"
+    if name in _MEANINGS or "." not in name:
+        return _MEANINGS.get(name, name)
+    words = name.replace(".blend.", ".").replace(".", " ").replace("_", " ")
+    return words[0].upper() + words[1:]
 
 
 def millivolts(volts: float) -> str:
@@ -49,7 +63,7 @@ def millivolts(volts: float) -> str:
 
 
 def physical(cell: Cell, name: str, scale: float) -> str:
-    value, unit = value_of(cell, name, scale)
+    value, unit = physical_value(cell, name, scale)
     return f"{number(value, 4)} {unit}".rstrip()
 
 

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ...data import PARAMETERS, Cell, Function, physical_value
+from ...data import Cell, Function, physical_value
 from ...data.cells import cell_to_document
 from ...data.files import write_atomically
 
@@ -48,15 +48,10 @@ def header(kind: str) -> Document:
     return {"format_version": FORMAT_VERSION, "kind": kind, "celldoe_version": metadata.version("celldoe")}
 
 
-def value_of(cell: Cell, name: str, scale: float) -> tuple[float, str]:
-    """The physical value and its unit. A state of charge is its own value."""
-    return physical_value(cell, name, scale) if name in PARAMETERS else (scale, "")
-
-
 def parameters_to_json(parameters: Mapping[str, "Estimate"], cell: Cell) -> Document:
     documents = {}
     for name, estimate in parameters.items():
-        value, unit = value_of(cell, name, estimate.scale)
+        value, unit = physical_value(cell, name, estimate.scale)
         documents[name] = plain({**plain(estimate), "value": value, "unit": unit})
     return documents
 

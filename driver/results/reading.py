@@ -14,7 +14,6 @@ from ...data import Cell, InputError, load_cell, write_bpx
 from ...data.cells import cell_from_toml
 from ...data.text import decode
 from ...models import Estimate, Prior, checks
-from ...models.cell_model import ARGUMENTS
 from .documents import FORMAT_VERSION
 from .output import PathLike
 
@@ -53,6 +52,17 @@ def parameters_from_json(stored: Mapping[str, Any]) -> dict[str, Estimate]:
     return {name: Estimate(**{key: p[key] for key in names & p.keys()}) for name, p in stored.items()}
 
 
+def prior_from_json(stored: Mapping[str, Any]) -> Prior:
+    return Prior(
+        tuple(stored["names"]),
+        np.array(stored["information"], dtype=float),
+        dict(stored["scales"]),
+        tuple(stored.get("logarithmic", ())),
+        tuple(stored.get("wanted", ())),
+        {name: float(error) for name, error in stored.get("model_error", {}).items()},
+    )
+
+
 def load_prior(source: PathLike, cell: Cell | PathLike | None = None) -> tuple[Cell, Prior]:
     """What a saved fit or run has learned, for `design(cell, prior=prior)`.
 
@@ -76,9 +86,8 @@ def load_prior(source: PathLike, cell: Cell | PathLike | None = None) -> tuple[C
     if not document.get("prior"):
         raise InputError(f"{path} holds no parameters that were estimated from a measurement; {_REMEDY}.")
     try:
-        base, stored = cell_from_toml(document["cell"], "cell"), document["prior"]
-        names = checks.names("estimate", stored["names"], ARGUMENTS)
-        prior = Prior(names, np.array(stored["information"], dtype=float), dict(stored["scales"]))
+        base, prior = cell_from_toml(document["cell"], "cell"), prior_from_json(document["prior"])
+        prior = replace(prior, names=checks.names("estimate", prior.names, base))
         base = replace(base, initial_soc=document.get("initial_soc", base.initial_soc))
         fitted = base.scaled(prior.scales)
     except (LookupError, TypeError, ValueError, AttributeError):
