@@ -65,7 +65,10 @@ def read_mpr(raw: bytes, options: ReadOptions, need_voltage: bool, notes: list[s
 
     library = require("galvani.BioLogic", MPR)
     with reading(MPR):
-        file = library.MPRfile(io.BytesIO(raw))  # It makes no copy of each record.
+        # The library rejects sound files for the dates in the log that follows the records, which we do not need.
+        modules = library.read_VMP_modules(io.BytesIO(raw[len(library.MPR_MAGIC) :]))
+        ends = {module["shortname"].strip(): module["offset"] + int(module["length"]) for module in modules}
+        file = library.MPRfile(io.BytesIO(raw[: len(library.MPR_MAGIC) + max(ends[b"VMP Set"], ends[b"VMP data"])]))
     limits.check_rows(len(file.data))
     columns = {name: file.data[name] for name in file.data.dtype.names}
     if "time/s" in columns and not {"I/mA", "<I>/mA"} & set(columns):
@@ -110,5 +113,8 @@ def read_parquet(raw: bytes, options: ReadOptions, need_voltage: bool, notes: li
             raise InputError("two columns have the same name; rename one.")
         # A text that many rows share is stored once, and stays so in a dictionary.
         file = library.ParquetFile(io.BytesIO(raw), read_dictionary=names)
-        labels = [name.strip() for name in names]
-        return read_columns(labels, lambda at: file.read([names[at]]).column(0).to_pandas(), options, need_voltage)
+        labels, types = [name.strip() for name in names], [str(file.schema_arrow.field(name).type) for name in names]
+        clocks = [at for at, kind in enumerate(types) if kind.startswith(("timestamp", "duration"))]
+        return read_columns(
+            labels, lambda at: file.read([names[at]]).column(0).to_pandas(), options, need_voltage, clocks=clocks
+        )

@@ -26,7 +26,7 @@ def read_frame(frame: Any, options: ReadOptions, need_voltage: bool, notes: list
     columns = [frame.iloc[:, column] for column in range(len(labels))]
     for level, name in enumerate(frame.index.names):
         values = frame.index.get_level_values(level)
-        name = "time" if name is None and isinstance(values, pd.DatetimeIndex | pd.TimedeltaIndex) else name
+        name = "time" if name is None and values.dtype.kind in "mM" else name
         if name is not None and _label(name) not in labels:
             labels.insert(0, _label(name))
             columns.insert(0, values.to_series())
@@ -40,14 +40,25 @@ def read_frame(frame: Any, options: ReadOptions, need_voltage: bool, notes: list
             require_columns(header, options, need_voltage)
             below_labels = replace(header, row=header.row - 1, first_record=header.first_record - 1)
             return collect(below_labels, zip(*map(_texts, columns), strict=True), notes)
-    return read_columns(labels, lambda column: columns[column], options, need_voltage, banner)
+    clocks = [position for position, column in enumerate(columns) if column.dtype.kind in "mM"]
+    return read_columns(labels, lambda column: columns[column], options, need_voltage, banner, clocks)
 
 
 def read_columns(
-    labels: Sequence[str], column_at: Callable[[int], Any], options: ReadOptions, need_voltage: bool, banner: str = ""
+    labels: Sequence[str],
+    column_at: Callable[[int], Any],
+    options: ReadOptions,
+    need_voltage: bool,
+    banner: str = "",
+    clocks: Sequence[int] = (),
 ) -> Table:
-    """`column_at` gives a column as a pandas Series, and is asked only for those that matter."""
+    """`column_at` gives a column as a pandas Series, and is asked only for those that matter.
+
+    `clocks` are the columns of dates or durations. A single one is the time, if no label names another.
+    """
     header = Header(0, 0, list(labels), *describe(labels, options, banner))
+    if "time" not in header.found and len(clocks) == 1 and options.time_column is None:
+        header = replace(header, candidates=header.candidates | {"time": list(clocks)})
     require_columns(header, options, need_voltage)
     cells = {column: _texts(column_at(column)) for column in header.wanted}
     rows = len(cells[0])

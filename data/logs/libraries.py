@@ -1,6 +1,7 @@
 """The optional libraries that read binary files, and what they do with a damaged one."""
 
 import importlib
+import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -8,19 +9,25 @@ from typing import Any
 
 from ..errors import InputError
 
-# galvani is under the GPL, so it has an extra of its own.
-_EXTRAS = {"NewareNDA": "binary", "pyarrow": "binary", "python_calamine": "binary", "galvani": "biologic"}
+# Each library's extra and requirement, as in pyproject.toml. galvani is under the GPL, so its extra is its own.
+_EXTRAS = {
+    "NewareNDA": ("binary", "NewareNDA>=2026.6.11"),
+    "pyarrow": ("binary", "pyarrow>=15"),
+    "python_calamine": ("binary", "python-calamine>=0.4"),
+    "galvani": ("biologic", "galvani>=0.5"),
+}
 
 
 def require(module: str, kind: str) -> Any:
     """Import `module`, or say how to install it for reading `kind` of file."""
-    library = module.partition(".")[0]
     try:
         return importlib.import_module(module)
     except ImportError as error:
+        extra, requirement = _EXTRAS[module.partition(".")[0]]
+        # Naming the interpreter and the library makes it work from any folder, however celldoe was installed.
+        python = f'"{sys.executable}"' if " " in sys.executable else sys.executable
         raise InputError(
-            f"this is {kind}, which needs {library.replace('_', '-')}; in celldoe's source folder, run: "
-            f'pip install ".[{_EXTRAS[library]}]"'
+            f'this is {kind}, which needs the extra celldoe[{extra}]; run: {python} -m pip install "{requirement}"'
         ) from error
 
 

@@ -123,13 +123,14 @@ def _faults(
     kept = current[complete]
     tolerance = 0.02 * np.abs(kept).max()
     following = np.cumsum(complete)
+    hiding = _hides_a_step(*list(columns.values())[1:], complete=complete)
     faults, skipped = [], []
     for row in np.flatnonzero(damaged):
         column = next(column for column, values in columns.items() if np.isnan(values[row]))
         cell, after = table.cells[column][row], int(following[row])
         # Its own current tells if the next row's may stand in for it; failing that, the previous row's does.
         own = kept[max(after - 1, 0)] if np.isnan(current[row]) else current[row]
-        harmless = after in (0, len(kept)) or abs(own - kept[after]) <= tolerance
+        harmless = after in (0, len(kept)) or (abs(own - kept[after]) <= tolerance and not hiding[row])
         if (harmless and squeeze(cell) in _MISSING) or row == len(table) - 1:
             skipped.append(row)
         else:
@@ -144,3 +145,14 @@ def _faults(
     if skipped:
         notes.append(f"Skipped {count(len(skipped), 'row')} with a missing value, first {table.where(skipped[0])}.")
     return faults
+
+
+def _hides_a_step(current: Array, voltage: Array | None = None, *, complete: Mask) -> Mask:
+    """Three or more rows without a current, in which the voltage strays from that of the complete rows around."""
+    if voltage is None or not np.isnan(current).any():
+        return np.zeros(len(current), dtype=bool)
+    following = np.cumsum(complete)
+    before, after = (voltage[complete].take(following - back, mode="clip") for back in (1, 0))
+    beyond = np.maximum(np.minimum(before, after) - voltage, voltage - np.maximum(before, after))
+    strays = np.isnan(current) & (beyond > 0.003 * np.median(np.abs(before)))  # About 10 mV, in any unit.
+    return (np.bincount(following, strays) >= 3)[following]

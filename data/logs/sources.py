@@ -18,7 +18,7 @@ Reader = Callable[[bytes, ReadOptions, bool, list[str]], Table]
 
 _READERS: dict[bytes, Reader] = {
     b"\xd0\xcf\x11\xe0": workbook.read_xls,
-    b"BIO-LOGIC MODULAR": binary.read_mpr,
+    b"BIO-LOGIC MO": binary.read_mpr,
     b"NEWARE\x00": binary.read_nda,
     b"NEWARE2": binary.read_nda,
     b"PAR1": binary.read_parquet,
