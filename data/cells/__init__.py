@@ -8,6 +8,7 @@ from .electrolyte import Electrolyte
 from .functions import Function
 from .loading import load_cell
 from .notes import cell_notes
+from .summary import Balance, cell_balance
 from .thermal import Thermal
 from .toml_format import cell_from_toml, cell_to_document, write_cell
 
@@ -17,6 +18,7 @@ __all__ = [
     "FARADAY",
     "GAS_CONSTANT",
     "PAPER_GUESS",
+    "Balance",
     "Cell",
     "Electrode",
     "Electrolyte",
@@ -25,6 +27,7 @@ __all__ = [
     "Separator",
     "Thermal",
     "bpx_notes",
+    "cell_balance",
     "cell_from_toml",
     "cell_notes",
     "cell_to_document",

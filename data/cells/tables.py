@@ -204,18 +204,23 @@ def _select(fixed: Array, candidates: Array, target: Array) -> list[int]:
     sizes = np.einsum("ij,ij->j", candidates, candidates)
     rest = candidates - directions @ (directions.T @ candidates)
     misfit = target - directions @ (directions.T @ target)
+    # Each candidate's size and overlap with the misfit are updated, which spares rewriting the large matrix.
+    left, overlap = np.einsum("ij,ij->j", rest, rest), misfit @ rest
     chosen: list[int] = []
     while len(chosen) < 1.5 * MAX_HINGES and np.abs(misfit).max() > 0.7:
-        left = np.einsum("ij,ij->j", rest, rest)
         # A hinge that nearly repeats the chosen ones would need huge weights that cancel.
-        gain = np.where(left > 1e-14 * sizes, (misfit @ rest) ** 2 / np.maximum(left, 1e-300), 0)
+        gain = np.where(left > 1e-14 * sizes, overlap**2 / np.maximum(left, 1e-300), 0)
         best = int(np.argmax(gain))
         # Scatter of a third of the tolerance gives gains up to about 1.5 by chance.
         if gain[best] < (2 if np.mean(misfit**2) > 0.08 else 0.2):
             break
-        direction = rest[:, best] / np.sqrt(left[best])
-        misfit = misfit - direction * (direction @ misfit)
-        rest -= np.outer(direction, direction @ rest)
+        direction = rest[:, best]
+        for _ in range(2):  # once leaves too much of the earlier directions in a hinge that nearly repeats them
+            direction = direction - directions @ (directions.T @ direction)
+        direction /= np.linalg.norm(direction)
+        taken, along = direction @ misfit, direction @ rest
+        misfit, left, overlap = misfit - taken * direction, left - along**2, overlap - taken * along
+        directions, left[best] = np.column_stack([directions, direction]), 0.0
         chosen.append(best)
     return chosen
 
@@ -223,9 +228,11 @@ def _select(fixed: Array, candidates: Array, target: Array) -> list[int]:
 def _prune(fixed: Array, candidates: Array, target: Array, chosen: list[int]) -> list[int]:
     """Drop the hinges that later choices made needless: each one slows every evaluation of the model."""
     kept, allowed = chosen, 0.0
+    span, columns = np.linalg.qr(np.column_stack([fixed, candidates[:, chosen]]))
+    within = span.T @ target
     while True:
-        q, r = np.linalg.qr(np.column_stack([fixed, candidates[:, chosen]]))
-        worst = np.abs(target - q @ (q.T @ target)).max()
+        q, r = np.linalg.qr(columns)
+        worst = np.abs(target - span @ (q @ (q.T @ within))).max()
         if len(kept) > MAX_HINGES or not allowed:
             allowed = max(1.0, worst)
         if worst > allowed:
@@ -233,6 +240,6 @@ def _prune(fixed: Array, candidates: Array, target: Array, chosen: list[int]) ->
         if not (kept := chosen):
             return kept
         inverse = np.linalg.inv(r)
-        loss = (inverse @ (q.T @ target)) ** 2 / np.einsum("ij,ij->i", inverse, inverse)
+        loss = (inverse @ (q.T @ within)) ** 2 / np.einsum("ij,ij->i", inverse, inverse)
         least = int(np.argmin(loss[fixed.shape[1] :]))
-        chosen = chosen[:least] + chosen[least + 1 :]
+        chosen, columns = chosen[:least] + chosen[least + 1 :], np.delete(columns, fixed.shape[1] + least, axis=1)

@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from . import bench, convert, design, export, fit, inspect, interrupts, reproduce, run, simulate
+from . import bench, cells, convert, design, export, fit, inspect, interrupts, reproduce, run, simulate
 from .terminal import say
 from .wildcards import expand, has_wildcard
 
@@ -26,6 +26,7 @@ app.command()(fit.fit)
 app.command()(simulate.simulate)
 app.command()(run.run)
 app.command()(reproduce.reproduce)
+app.command()(cells.cells)
 app.command()(convert.convert)
 app.command()(export.export)
 app.command()(inspect.inspect)

@@ -6,45 +6,47 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from . import flags
+from .cells import convert_cell
 from .flags import option
-from .parsing import open_cell, parse_scales, refuse
+from .parsing import refuse
 from .read_flags import with_read_options
 from .terminal import say
 
 if TYPE_CHECKING:
     from ...data import ReadOptions
 
-_CELL_SUFFIXES = (".toml", ".json", ".bpx")
+_CELL_SUFFIXES = (".toml", ".json", ".bpx", ".yaml", ".yml")
 
 
 @with_read_options
 def convert(
     file: Annotated[str, typer.Argument(metavar="FILE", help="A log, a cell file, or the name of a built-in cell.")],
     *,
-    out: Annotated[str, option("--out", "FILE", "A .csv for a log; a .toml, or a .json for BPX, for a cell.")],
+    out: Annotated[str, option("--out", "FILE", "A .csv for a log; for a cell a .toml, or a .json or .yaml (BPX).")],
     cell: Annotated[str | None, option("--cell", "CELL", "For a log: check the current against this cell.")] = None,
     max_rows: Annotated[int | None, option("--max-rows", "N", "For a log: thin it to about this many rows.")] = None,
     scale: flags.ScaleOption = None,
     soc: flags.SocOption = None,
     temperature: flags.TemperatureOption = None,
+    bpx_version: Annotated[str | None, option("--bpx-version", "V", "For BPX: 1.1, the default, or 0.5.")] = None,
     read: "ReadOptions",
 ) -> None:
     """Convert a log to Battery Data Format, or a cell to TOML or BPX.
 
     The extension of --out says which. --scale, --soc and --temperature change a cell on the way.
     """
-    from ...data.cells import BUILTIN_CELLS
+    from ...data.cells.builtin import builtin_name
 
-    is_cell = file.lower() in BUILTIN_CELLS or file.lower().endswith(_CELL_SUFFIXES)
+    is_cell = builtin_name(file.partition(":")[0]) or file.lower().endswith(_CELL_SUFFIXES)
     if out.lower().endswith(_CELL_SUFFIXES):
         if file.lower().endswith((".csv", ".xlsx")) and not _holds_cell(file):
             refuse(f"A log is written as CSV, and {Path(out).suffix} is for cells; end --out in .csv.")
         _not_for("cell", {"cell": cell, "max_rows": max_rows, **vars(read)})
-        _convert_cell(file, out, scale, soc, temperature)
+        convert_cell(file, out, scale, soc, temperature, bpx_version)
     elif is_cell and _holds_cell(file):
         refuse(f"{file} is a cell; end --out in .toml, or in .json for BPX.")
     else:
-        _not_for("log", {"scale": scale or None, "soc": soc, "temperature": temperature})
+        _not_for("log", {"scale": scale or None, "soc": soc, "temperature": temperature, "bpx_version": bpx_version})
         _convert_log(file, out, cell, max_rows, read)
 
 
@@ -61,22 +63,6 @@ def _holds_cell(file: str) -> bool:
 def _not_for(kind: str, options: dict[str, object]) -> None:
     if given := [name for name, value in options.items() if value is not None]:
         refuse(f"--{given[0].replace('_', '-')} does not apply to a {kind}; leave it out.")
-
-
-def _convert_cell(file: str, out: str, scale: list[str] | None, soc: float | None, temperature: str | None) -> None:
-    from dataclasses import replace
-
-    from ...data import write_bpx, write_cell
-    from ...models.checks import state_of_charge
-    from ..results.output import check_file
-
-    path = check_file(out, [file])
-    cell = open_cell(file, temperature).scaled(parse_scales(scale))
-    if soc is not None:
-        cell = replace(cell, initial_soc=state_of_charge(soc))
-    (write_cell if out.lower().endswith(".toml") else write_bpx)(cell, path)
-    limits = f"{cell.voltage_min:g} to {cell.voltage_max:g} V"
-    say(f"{cell.name}: {cell.capacity:.4g} Ah, {limits}, at {cell.temperature:g} K\nWrote {path}")
 
 
 def _convert_log(file: str, out: str, cell: str | None, max_rows: int | None, read: "ReadOptions") -> None:

@@ -15,7 +15,15 @@ BUILTIN_CELLS: dict[str, Callable[[], Cell]] = {
 
 CHEMISTRIES = {"nmc": "chen2020", "lfp": "prada2013", "nca": "kim2011", "lco": "ramadass2004"}
 
-__all__ = ["BUILTIN_CELLS", "CHEMISTRIES", "PAPER_GUESS", "builtin_name"]
+DESCRIPTIONS = {
+    "doyle1996": "LMO and coke, 1 m2: the cell of Pozzi et al.",
+    "chen2020": "NMC811 and graphite-SiOx: LG M50, 21700",
+    "prada2013": "LFP and graphite: A123, 26650",
+    "kim2011": "NCA and graphite: one layer of a pouch cell",
+    "ramadass2004": "LCO and graphite: 18650",
+}
+
+__all__ = ["BUILTIN_CELLS", "CHEMISTRIES", "DESCRIPTIONS", "PAPER_GUESS", "builtin_name"]
 
 
 def builtin_name(text: str) -> str | None:
