@@ -1,6 +1,5 @@
 """Remarks on a cell that can be simulated, but probably is not the one that was meant."""
 
-import math
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
@@ -75,19 +74,18 @@ def _material_notes(cell: Cell) -> Iterator[str]:
 def _unusual(place: str, part: Any, spans: Mapping[str, Usual], x: Any = None) -> Iterator[str]:
     for name, usual in spans.items():
         value = getattr(part, name)
-        value = float(np.median(np.abs(value(x)))) if isinstance(value, Function) else value
+        if isinstance(value, Function):
+            values = sorted(np.atleast_1d(value(x)).tolist(), key=abs)
+            value = values[len(values) // 2]
         yield from _note(f"{place}.{name}", value, limits_of(part, name).unit, usual)
 
 
 def _note(path: str, value: float, unit: str, usual: Usual) -> Iterator[str]:
     if value == 0 or usual.low <= abs(value) <= usual.high:
         return
-    middle = math.sqrt(max(usual.low, 1e-3 * usual.high) * usual.high)
-    fitting = [other for other, factor in usual.units.items() if usual.low <= abs(value) * factor <= usual.high]
-    remedy = "check the value and its unit"
-    if fitting:
-        other = min(fitting, key=lambda other: abs(math.log(abs(value) * usual.units[other] / middle)))
-        remedy = f"if it is in {other}, write {value * usual.units[other]:.4g}"
+    meant = {other: value * factor for other, factor in usual.units.items()}
+    fitting = [f"if it is in {other}, write {x:.4g}" for other, x in meant.items() if usual.low <= abs(x) <= usual.high]
+    remedy = "; ".join(fitting) or "check the value and its unit"
     side, limit = ("above", usual.high) if abs(value) > usual.high else ("below", usual.low)
     yield f"The cell's {path} is {value:.4g} {unit}, and real cells are hardly ever {side} {limit:.3g}; {remedy}."
 

@@ -35,9 +35,9 @@ def as_old_version(document: dict[str, Any]) -> dict[str, Any]:
 
 
 def _flat(entries: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    """This version allows neither groups nor a description."""
+    """This version allows no groups, no description and no whole numbers."""
     for key, value in entries.items():
         if isinstance(value, Mapping) and set(value) != {"x", "y"}:
             yield from _flat(value, f"{prefix}{key}.")
         elif key != "description":
-            yield prefix + key, value
+            yield prefix + key, float(value) if isinstance(value, int) else value

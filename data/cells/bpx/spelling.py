@@ -1,6 +1,7 @@
 """Functions as BPX can hold them: a number, a formula of few operations, or a table read by straight lines."""
 
 import ast
+import re
 from typing import Any
 
 import numpy as np
@@ -16,13 +17,18 @@ _MAX_PARTS = 40  # more would nest too deeply to be read back
 
 
 def spell(function: Function, grid: Array, name: str, *, kept_from: float) -> Any:
-    """`function`, the field `name`, for BPX. A plain table of `kept_from` points or more stays as it was given."""
+    """`function`, the field `name`, for BPX.
+
+    A plain table of `kept_from` points or more stays as it was given, and at 0 so does a formula.
+    """
     if function.constant is not None:
         return function.constant
     (factor, shape), *others = function.terms
     if isinstance(shape, Table) and not others:
         points = {"x": list(shape.x), "y": [float(f"{factor:.14g}") * y for y in shape.y]}
         return points if len(shape.x) >= kept_from else _table(function, grid, name)
+    if isinstance(shape, str) and not others and factor == 1 and kept_from == 0 and _is_bpx(shape):
+        return shape
     parts = []
     for factor, shape in function.terms:
         if shape is None:
@@ -33,6 +39,11 @@ def spell(function: Function, grid: Array, name: str, *, kept_from: float) -> An
             parts.append(f"{factor!r} * ({text})" if factor != 1 else f"({text})" if others else text)
     text = " + ".join(parts)
     return text if len(text) <= MAX_LENGTH and len(parts) <= _MAX_PARTS else _table(function, grid, name)
+
+
+def _is_bpx(text: str) -> bool:
+    """Whether a formula can stay exactly as it was typed."""
+    return bool(re.fullmatch(r"(?:\d++(?:\.\d*+)?+(?:[eE][+-]?\d++)?+|exp|tanh|cosh|[-+*/()x ])++", text))
 
 
 def _text(shape: Shape) -> str | None:
