@@ -12,6 +12,7 @@ from .kernel import Array, Kernel, select
 from .lock import symbolic_work
 from .native.integrator import Integrator, Solved, Task
 from .native.layout import SLACK
+from .strides import Strides
 
 _WALLS = 6
 _CLOSE = 0.5  # relative change of a parameter, up to which a first-order guess is the better one
@@ -80,6 +81,7 @@ class Stepper:
         self._bounded = np.flatnonzero(np.isfinite(dae.bounds).any(axis=0))
         observed = [*outputs, *(row for row in self._bounded.tolist() if row not in outputs)]
         self._bounded_columns = [observed.index(row) for row in self._bounded.tolist()]
+        self._observed = len(observed)
         self._kernels: dict[str, Kernel] = {}
         with symbolic_work():
             self._integrator = Integrator(dae, observed, self.measured)
@@ -107,6 +109,7 @@ class Stepper:
         keep_states: bool = False,
         keep_sensitivities: bool = True,
         guess: Array | None = None,
+        strides: Strides | None = None,
     ) -> Trajectory:
         """Solve one element after another.
 
@@ -126,6 +129,8 @@ class Stepper:
             Keep the sensitivities of kept states too: 8 bytes for each element, variable and selected parameter.
         guess
             The stages of a nearby run, which save iterations.
+        strides
+            Elements to take together, unless states are kept or there are fewer than three stages.
         """
         if len(parameters) != self._parameter_count:
             raise ValueError(f"The model has {self._parameter_count} parameters; give a value for each.")
@@ -135,7 +140,11 @@ class Stepper:
             raise ValueError("A parameter is selected twice; name each once.")
         state, carried = start.at(parameters), start.sensitivities[:, chosen]
         keep = keep_states, keep_states and keep_sensitivities
-        solved = self._integrator.run(Task(steps, inputs, parameters, tuple(chosen), state, carried, *keep, guess))
+        reaches, tolerances = None, np.full(self._observed, np.inf)
+        if strides is not None:
+            reaches, tolerances[: self._outputs] = strides
+        task = Task(steps, inputs, parameters, tuple(chosen), state, carried, *keep, guess, reaches, tolerances)
+        solved = self._integrator.run(task)
         done, stop = len(solved.observations), None
         if solved.refused is not None:
             stop = self._stop(done, solved.refused[self._bounded_columns])

@@ -8,7 +8,8 @@ from operator import add
 import numpy as np
 
 from .block_lu import factorisation, solve_change, solve_sides, weight
-from .llvm import INTEGER, POINTER, REAL, TRUTH, Routine, Value, machine_code, vector
+from .dense import fill_sensitivities, interpolation, nodes_of
+from .llvm import INTEGER, POINTER, REAL, TRUTH, Array, Routine, Value, machine_code, vector, without_subnormals
 from .memory import BUNDLE, Fields, Reals
 from .tape import Program, evaluation
 
@@ -18,17 +19,22 @@ _LAST_STEP = 1e-4  # an estimate from a step larger than this is not believed
 _SLOW = 0.1  # old factors serve while each step is this much smaller than the one before
 _OTHER_STEP = 0.05  # they are not tried in an element whose length differs by more
 _ITERATIONS = 60  # halvings included
+_FOREVER = 2**62
 
 
 @cache
 def compiled(derivative: tuple[tuple[float, ...], ...], sensitivities: bool) -> Callable[..., int]:
-    """advance(memory, first, last) solves these elements, and gives the first that it has not completed."""
+    """advance(memory, first, last) solves these elements, and gives the first that it has not completed.
+
+    `last` must not lie within a stride.
+    """
     matrix = np.array(derivative)
     evaluate, factor, correct = evaluation(len(matrix)), factorisation(matrix), _correction(matrix)
     newton = _newton(len(matrix), evaluate, factor, correct)
-    propagate = [_propagation(matrix, evaluate, factor)] if sensitivities else []
-    advance = _advance(len(matrix), evaluate, newton, *propagate)
-    return machine_code([evaluate, factor, correct, newton, *propagate, advance])
+    parts = [_solution(len(matrix), newton), interpolation(nodes_of(matrix))]
+    parts += [_propagation(matrix, factor)] if sensitivities else []
+    advance = _advance(len(matrix), evaluate, *parts)
+    return machine_code([evaluate, factor, correct, newton, *parts, advance, without_subnormals(advance)])
 
 
 def _correction(derivative: Reals) -> Routine:
@@ -90,15 +96,11 @@ def _newton(count: int, evaluate: Routine, factor: Routine, correct: Routine) ->
     return code
 
 
-def _propagation(derivative: Reals, evaluate: Routine, factor: Routine) -> Routine:
-    """propagate(memory, element) carries the sensitivities through a solved element, and tells if they are finite."""
-    code = Routine("propagate", TRUTH, POINTER, INTEGER)
-    count, (memory, k) = len(derivative), code.arguments
-    m = Fields(code, count)
-    step, check = m.steps[k], code.variable(0.0, vector(BUNDLE))
-    with code.loop(Program.RESIDUALS, Program.OUTPUTS) as program:
-        evaluate(memory, program, 0)
-    evaluate(memory, Program.OUTPUTS, count - 1)
+def _propagation(derivative: Reals, factor: Routine) -> Routine:
+    """propagate(memory, first, end, step) carries the sensitivities over a solved step; are they finite?"""
+    code = Routine("propagate", TRUTH, POINTER, INTEGER, INTEGER, REAL)
+    count, (memory, first, end, step) = len(derivative), code.arguments
+    m, check = Fields(code, count), code.variable(0.0, vector(BUNDLE))
     factor(memory, step)
     with code.loop(0, m.bundles) as bundle:
         carried = m.carried.after(bundle * m.carried_rows)
@@ -116,70 +118,117 @@ def _propagation(derivative: Reals, evaluate: Routine, factor: Routine) -> Routi
             carried[v] = m.sides[count * v + (count - 1)]
             check.value += carried[v] * 0.0
         with code.loop(0, m.measured) as output:
-            total = _sensitivity(code, m, count, output, bundle)
-            m.sensitivities[(k * m.measured + output) * m.bundles + bundle] = total
-            check.value += total * 0.0
+            totals = [code.variable(0.0, vector(BUNDLE)) for _ in range(count)]
+            with code.loop(m.gradient_starts[output], m.gradient_starts[output + 1]) as entry:
+                row, slopes = m.gradients[2 * entry], m.work.after(m.gradients[2 * entry + 1], REAL)
+                is_variable = row < m.size
+                source = Array(
+                    is_variable.choose(m.sides.after(count * row).address, carried.after(row).address), carried.kind
+                )
+                for s, total in enumerate(totals):
+                    total.value += source[is_variable.choose(code.cast(s, INTEGER), 0)] * slopes[s]
+            column = m.sensitivities.after(output * m.bundles + bundle)
+            fill_sensitivities(code, m, column, [total.value for total in totals], first, end)
+            check.value += totals[-1].value * 0.0
     code.give(reduce(add, [check.value[lane] for lane in range(BUNDLE)]).equals(0.0))
     return code
 
 
-def _sensitivity(code: Routine, m: Fields, count: int, observation: Value, bundle: Value) -> Value:
-    total, carried = code.variable(0.0, vector(BUNDLE)), m.carried.after(bundle * m.carried_rows)
-    with code.loop(m.gradient_starts[observation], m.gradient_starts[observation + 1]) as entry:
-        total.value += carried[m.gradients[2 * entry]] * m.work.after(m.gradients[2 * entry + 1], REAL)[count - 1]
-    return total.value
+def _solution(count: int, newton: Routine) -> Routine:
+    """solve(memory, first, end, step) solves these elements as one, from a prediction, and tells whether it did."""
+    code = Routine("solve", TRUTH, POINTER, INTEGER, INTEGER, REAL)
+    m, (memory, k, end, step) = Fields(code, count), code.arguments
+    single = end.equals(k + 1)
+    m.work[m.size] = single.choose(m.inputs[k], (m.integrals[end] - m.integrals[k]) / step)
+    # Well after a jump of the input, a step changes the variables much as the one before did.
+    trend = ((m.calm[k] > 0) & (step < 2.6 * m.last_step[0])).choose(step / m.last_step[0], 0.0)
+    with code.loop(0, m.size) as v:
+        m.work[v] = m.last_change[v] * trend + m.state[v]
+    with code.when(single & (k > 0) & (k < m.guessed)), code.loop(0, m.size) as v:
+        guess = m.guess.after(k * count * m.size + v)
+        offset = m.state[v] - guess[m.size * -1]
+        for s in range(count):
+            m.work.after(v, REAL)[s] = guess[s * m.size] + offset
+    with code.when(newton(memory, step, False)):
+        code.give(True)
+    with code.loop(0, m.size) as v:
+        m.work[v] = m.state[v]
+    with code.when(single), code.when(newton(memory, step, True)):
+        code.give(True)
+    m.factored_step[0] = nan
+    return code
 
 
-def _advance(count: int, evaluate: Routine, newton: Routine, propagate: Routine | None = None) -> Routine:
+def _advance(
+    count: int, evaluate: Routine, solve: Routine, interpolate: Routine, propagate: Routine | None = None
+) -> Routine:
     code = Routine("advance", INTEGER, POINTER, INTEGER, INTEGER)
     m, (memory, first, last) = Fields(code, count), code.arguments
     with code.when(first.equals(0)):
         evaluate(memory, Program.FIXED, 0)
-    with code.loop(first, last) as k:
-        step, trend = m.steps[k], m.trends[k]
-        m.work[m.size] = m.inputs[k]
-        with code.loop(0, m.size) as v:
-            m.work[v] = m.last_change[v] * trend + m.state[v]
-        with code.when((k > 0) & (k < m.guessed)), code.loop(0, m.size) as v:
-            guess = m.guess.after(k * count * m.size + v)
-            offset = m.state[v] - guess[m.size * -1]
-            for s in range(count):
-                m.work.after(v, REAL)[s] = guess[s * m.size] + offset
-        with code.when(~newton(memory, step, False)):
-            with code.loop(0, m.size) as v:
-                m.work[v] = m.state[v]
-            with code.when(~newton(memory, step, True)):
-                m.factored_step[0] = nan
-                code.give(k)
-        if propagate is None:
-            sound = code.variable(True, TRUTH)
-            evaluate(memory, Program.OUTPUTS, count - 1)
-        else:
-            sound = code.variable(propagate(memory, k), TRUTH)
-        with code.loop(0, m.observed) as i:
-            m.outputs[k * m.observed + i] = seen = m.work.after(m.observations[i], REAL)[count - 1]
-            sound.value &= (m.lowest[i] < seen) & (seen < m.highest[i])
-        with code.when(~sound.value):
+    done, span = code.variable(first, INTEGER), code.variable(last, INTEGER)
+    with code.loop(0, _FOREVER):
+        k = done.value
+        with code.when(~(k < last)):
             code.give(k)
-        with code.loop(0, m.size) as v:
-            solved, stages = m.work[v], m.stages.after(k * m.kept * count * m.size + v)
-            m.last_change[v] = solved - m.state[v]
-            m.state[v] = solved[count - 1]
-            for s in range(count):
-                stages[s * m.size] = solved[s]
-        with code.loop(0, m.observed) as i, code.loop(0, 2) as side:
-            seen = m.outputs[k * m.observed + i]
-            signed = side.equals(0).choose(seen, seen * -1.0)
-            with code.when(signed < m.extremes[2 * i + side]):
-                m.extremes[2 * i + side] = signed
-                if propagate is not None:
-                    with code.loop(0, m.bundles) as bundle:
-                        found = _sensitivity(code, m, count, i, bundle)
-                        m.extreme_sensitivities[(2 * i + side) * m.bundles + bundle] = found
-        if propagate is not None:
-            wanted = (m.kept_sensitivities > 0) | last.equals(k + 1)
-            with code.when(wanted), code.loop(0, m.bundles) as bundle, code.loop(0, m.size) as v:
-                kept = (k * m.kept_sensitivities * m.size + v) * m.bundles + bundle
-                m.state_sensitivities[kept] = m.carried[bundle * m.carried_rows + v]
-    code.give(last)
+        end = (k + span.value < m.reaches[k]).choose(k + span.value, m.reaches[k])
+        single = end.equals(k + 1)
+        step = single.choose(m.steps[k], m.times[end] - m.times[k])
+        sound = code.variable(solve(memory, k, end, step), TRUTH)
+        with code.when(sound.value):
+            if propagate is not None:
+                with code.loop(Program.RESIDUALS, Program.OUTPUTS) as program:
+                    evaluate(memory, program, 0)
+            evaluate(memory, Program.OUTPUTS, m.first_observed_stage)
+            with code.loop(0, m.observed) as i:
+                m.outputs[(end - 1) * m.observed + i] = seen = m.work.after(m.observations[i], REAL)[count - 1]
+                sound.value &= (m.lowest[i] < seen) & (seen < m.highest[i])
+        with code.when(sound.value & ~single):
+            sound.value = interpolate(memory, k, end)
+        with code.when(~sound.value):
+            with code.when(single):
+                code.give(k)
+            span.value = (end - k) / 2
+        with code.when(sound.value):
+            if propagate is not None:
+                with code.when(~propagate(memory, k, end, step)):
+                    code.give(k)
+                _keep_sensitivities(code, m, end - 1, last)
+            _accept(code, m, count, end - 1, step)
+            _follow_extremes(code, m, count, end - 1, propagate is not None)
+            done.value, span.value = end, (end < m.reaches[k]).choose(span.value, last)
     return code
+
+
+def _accept(code: Routine, m: Fields, count: int, k: Value, step: Value) -> None:
+    m.last_step[0] = step
+    with code.loop(0, m.observed) as i:
+        m.earlier[i] = m.work.after(m.observations[i], REAL)[max(count - 2, 0)]
+    with code.loop(0, m.size) as v:
+        solved, stages = m.work[v], m.stages.after(k * m.kept * count * m.size + v)
+        m.last_change[v] = solved - m.state[v]
+        m.state[v] = solved[count - 1]
+        for s in range(count):
+            stages[s * m.size] = solved[s]
+
+
+def _keep_sensitivities(code: Routine, m: Fields, k: Value, last: Value) -> None:
+    wanted = (m.kept_sensitivities > 0) | last.equals(k + 1)
+    with code.when(wanted), code.loop(0, m.bundles) as bundle, code.loop(0, m.size) as v:
+        kept = (k * m.kept_sensitivities * m.size + v) * m.bundles + bundle
+        m.state_sensitivities[kept] = m.carried[bundle * m.carried_rows + v]
+
+
+def _follow_extremes(code: Routine, m: Fields, count: int, k: Value, with_sensitivities: bool) -> None:
+    with code.loop(0, m.observed) as i, code.loop(0, 2) as side:
+        seen = m.outputs[k * m.observed + i]
+        signed = side.equals(0).choose(seen, seen * -1.0)
+        with code.when(signed < m.extremes[2 * i + side]):
+            m.extremes[2 * i + side] = signed
+            if with_sensitivities:
+                with code.loop(0, m.bundles) as bundle:
+                    total, carried = code.variable(0.0, vector(BUNDLE)), m.carried.after(bundle * m.carried_rows)
+                    with code.loop(m.gradient_starts[i], m.gradient_starts[i + 1]) as entry:
+                        slope = m.work.after(m.gradients[2 * entry + 1], REAL)[count - 1]
+                        total.value += carried[m.gradients[2 * entry]] * slope
+                    m.extreme_sensitivities[(2 * i + side) * m.bundles + bundle] = total.value

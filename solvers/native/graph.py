@@ -7,9 +7,9 @@ import casadi as ca
 
 from ..errors import ModelError
 
-LIBRARY = ["exp", "expm1", "log", "log1p", "floor", "ceil", "sin", "cos", "tan", "sinh", "cosh", "tanh"]  # that of C
+LIBRARY = ["expm1", "log", "log1p", "floor", "ceil", "sin", "cos", "tan", "sinh", "cosh", "tanh"]  # that of C
 LIBRARY += ["asin", "acos", "atan", "asinh", "acosh", "atanh"]
-_DIRECT = {getattr(ca, f"OP_{name.upper()}"): name for name in (*LIBRARY, "sqrt", "fabs", "fmax", "fmin", "inv")}
+_DIRECT = {getattr(ca, f"OP_{name.upper()}"): name for name in (*LIBRARY, "exp", "sqrt", "fabs", "fmax", "fmin", "inv")}
 _DIRECT |= {ca.OP_LT: "less", ca.OP_LE: "not_more", ca.OP_EQ: "equal", ca.OP_IF_ELSE_ZERO: "if"}
 _DIRECT |= {ca.OP_AND: "fmin", ca.OP_OR: "fmax"}
 ZERO, ONE = 0, 1  # the first two nodes

@@ -24,6 +24,8 @@ class Task(NamedTuple):
     keep_stages: bool
     keep_sensitivities: bool
     guess: Array | None
+    reaches: Array | None  # see `Strides`
+    tolerances: Array  # for each observation
 
 
 class Solved(NamedTuple):
@@ -51,10 +53,10 @@ class Integrator:
         selection = self._select(task.selected)
         advance = compiled(self._derivative, bool(wanted))
         memory = _allocate(selection, len(self._derivative), task)
-        stride = 1 + int(_WORK_PER_CALL / (20 + len(memory.columns)) / (4 + memory.bundles))
+        stretch = 1 + int(_WORK_PER_CALL / (20 + len(memory.columns)) / (4 + memory.bundles))
         done, pivoted_at, converged = 0, -1, True
         while done < count:
-            last, table = min(done + stride, count), memory.table()
+            last, table = int(memory.reaches[min(done + stretch, count) - 1]), memory.table()
             done = advance(table.ctypes.data, done, last)
             converged = bool(np.isfinite(memory.factored_step[0]))
             if done < last:
@@ -103,11 +105,21 @@ def _allocate(selection: Selection, stages: int, task: Task) -> Memory:
     # The machine code checks no length, so these are made to fit or raise.
     steps, inputs, state = np.empty(count), np.empty(count), np.empty(size)
     steps[:], inputs[:], state[:] = task.steps, task.inputs, task.state
+    singly, level = np.arange(1, count + 1, dtype=np.int32), np.abs(np.diff(inputs)) <= 1e-3 * (1 + np.abs(inputs[1:]))
+    reaches, calm = singly.copy(), np.zeros(count, dtype=np.int32)
+    calm[2:] = level[1:] & level[:-1]
+    if task.reaches is not None and stages > 2 and not task.keep_stages:
+        reaches[1:] = np.maximum.accumulate(np.clip(task.reaches, singly, count)[1:])
     return Memory(
         **fields,
         steps=steps,
         inputs=inputs,
-        trends=_trends(steps, inputs),
+        times=np.r_[0.0, np.cumsum(steps)],
+        integrals=np.r_[0.0, np.cumsum(steps * inputs)],
+        calm=calm,
+        reaches=reaches,
+        tolerances=np.full(fields["observed"], task.tolerances, dtype=float),
+        first_observed_stage=0 if (reaches > singly).any() else stages - 1,
         guessed=len(guess),
         guess=np.ascontiguousarray(guess, dtype=float),
         kept=int(task.keep_stages),
@@ -121,6 +133,9 @@ def _allocate(selection: Selection, stages: int, task: Task) -> Memory:
         state=state,
         carried=carried,
         factored_step=np.full(1, np.nan),
+        last_step=np.zeros(1),
+        earlier=np.zeros(fields["observed"]),
+        weights=aligned(1 + int((reaches - singly).max(initial=0)), lanes),
         work=work,
         blocks=aligned(len(fields["columns"]), stages, lanes),
         places=np.empty(size, dtype=np.int64),
@@ -129,12 +144,3 @@ def _allocate(selection: Selection, stages: int, task: Task) -> Memory:
         last_change=last_change,
         sides=aligned(size, stages, BUNDLE),
     )
-
-
-def _trends(steps: Array, inputs: Array) -> Array:
-    """Well after a jump of the input, an element changes the variables much as the one before did."""
-    calm = np.abs(np.diff(inputs)) <= 1e-3 * np.abs(inputs[1:])
-    steady = calm[1:] & calm[:-1] & (steps[2:] < 2.1 * steps[1:-1])
-    trends = np.zeros(len(steps))
-    np.divide(steps[2:], steps[1:-1], out=trends[2:], where=steady)
-    return trends

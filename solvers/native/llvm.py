@@ -1,6 +1,7 @@
 """Loops and arithmetic written in Python and compiled by LLVM: running the Python records the instructions."""
 
 import ctypes
+import math
 import struct
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -10,6 +11,8 @@ from typing import Any
 import llvmlite.binding as binding
 
 INTEGER, INDEX, REAL, TRUTH, POINTER = "i64", "i32", "double", "i1", "ptr"
+_ROUNDER = 1.5 * 2**52  # added to a number, it leaves no bits for a fraction
+_LN2_HIGH, _LN2_LOW = 0.693359375, -2.1219444005469057e-4  # log 2 in two parts; multiples of the first are exact
 
 
 def vector(lanes: int) -> str:
@@ -64,6 +67,19 @@ class Value:
         name = f"llvm.{intrinsic}." + ("f64" if self.kind == REAL else f"v{self.kind[1:].split()[0]}f64")
         self.code.declarations.add(f"declare {self.kind} @{name}({self.kind})")
         return self.code.emit(self.kind, f"call {self.kind} @{name}({self})")
+
+    def exp(self) -> "Value":
+        """Of all lanes at once, as 2**n exp(rest) with Taylor's series. The C library takes five times as long."""
+        code, whole = self.code, self.kind.replace(REAL, INTEGER)
+        shifted = self * (1 / math.log(2)) + (_ROUNDER + 1023)  # the last bits are now the exponent of 2**n
+        n = shifted - (_ROUNDER + 1023)
+        rest, series = self - n * _LN2_HIGH - n * _LN2_LOW, code.cast(1 / math.factorial(13), self.kind)
+        for power in range(12, -1, -1):
+            series = series * rest + 1 / math.factorial(power)
+        bits = code.emit(whole, f"bitcast {shifted} to {whole}")
+        moved = code.emit(whole, f"shl {bits}, splat (i64 52)")
+        result = series * code.emit(self.kind, f"bitcast {moved} to {self.kind}")
+        return (self < -708.0).choose(code.cast(0.0, self.kind), (self > 709.0).choose(self * math.inf, result))
 
     def choose(self, if_true: "Value", if_false: Any) -> "Value":
         return self.code.emit(if_true.kind, f"select {self}, {if_true}, {self.code.cast(if_false, if_true.kind)}")
@@ -171,6 +187,23 @@ class Routine:
             yield current
             counter.value = current + 1
             self.write(f"br label %loop{label}\nunreached{label}:")
+
+
+def without_subnormals(routine: Routine) -> Routine:
+    """The same, with numbers below 1e-308 taken as zero. Decays reach these, and an x86 is many times slower on them."""
+    code = Routine(f"{routine.name}_flushed", routine.result, *(argument.kind for argument in routine.arguments))
+    if not binding.get_process_triple().startswith("x86_64"):
+        code.give(routine(*code.arguments))
+        return code
+    code.declarations.update(f"declare void @llvm.x86.sse.{name}(ptr)" for name in ("stmxcsr", "ldmxcsr"))
+    usual, changed = (code.emit(POINTER, f"alloca {INDEX}") for _ in range(2))
+    code.write(f"call void @llvm.x86.sse.stmxcsr({usual})")
+    flags = code.emit(INDEX, f"load {INDEX}, {usual}") | 0x8040  # flush to zero; denormals are zero
+    code.write(f"store {flags}, {changed}\ncall void @llvm.x86.sse.ldmxcsr({changed})")
+    result = routine(*code.arguments)
+    code.write(f"call void @llvm.x86.sse.ldmxcsr({usual})")
+    code.give(result)
+    return code
 
 
 def machine_code(routines: Sequence[Routine]) -> Callable[..., int]:

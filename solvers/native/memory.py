@@ -44,7 +44,12 @@ class Memory(NamedTuple):
     # The run.
     steps: Reals
     inputs: Reals
-    trends: Reals  # how much of the last element's change to expect again
+    times: Reals  # at which each element begins, and the last one ends
+    integrals: Reals  # of the input, up to those times
+    calm: Indices  # 1 where the input has hardly changed for two elements
+    reaches: Indices  # see `Strides`
+    tolerances: Reals
+    first_observed_stage: int  # strides need the observations at all stages
     guessed: int
     guess: Reals  # element, stage, variable
     kept: int  # 1 to keep the stages of every element, 0 for the last only
@@ -60,7 +65,10 @@ class Memory(NamedTuple):
     carried: Bundles  # bundle, variable and then selected parameter (an identity)
     carried_rows: int
     factored_step: Reals  # NaN where the factors are of no use
+    last_step: Reals
+    earlier: Reals  # the observations at its last stage but one
     # Scratch.
+    weights: Stages  # of the stages, at each element's end within a stride
     work: Stages  # the variables, the input, and then the other nodes of the graph
     blocks: Stages  # entry, column
     places: NDArray[np.int64]

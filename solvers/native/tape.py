@@ -16,6 +16,7 @@ from .memory import Fields, Indices
 
 # A second operand of an operation that has none is its first again.
 _VECTORISED: dict[str, Callable[[Value, Value], Value]] = {
+    "exp": lambda a, b: a.exp(),
     "inv": lambda a, b: 1.0 / a,
     "sqrt": lambda a, b: a.apply("sqrt"),
     "fabs": lambda a, b: abs(a),

@@ -6,31 +6,8 @@ import numpy as np
 import pyomo.environ as pyo
 import pytest
 from pyomo.core.expr.numeric_expr import MaxExpression, MinExpression
-from pyomo.dae import ContinuousSet, DerivativeVar
 from scipy.integrate import solve_ivp
-
-from celldoe.solvers.dae import compile_dae
-from celldoe.solvers.stepper import Stepper
-
-
-def stepper_of(starts, rates, algebraic=lambda x, y, u, p: [], parameters=1, stages=3):
-    """Every state and every algebraic variable is a measured output."""
-    m = pyo.ConcreteModel()
-    m.t = ContinuousSet(bounds=(0, 1))
-    m.u, m.p = pyo.Var(), pyo.Var(range(parameters), initialize=1.0)
-    count = len(algebraic([m.u] * 99, [m.u] * 99, m.u, m.p))
-    m.x, m.y = pyo.Var(m.t, range(len(starts))), pyo.Var(m.t, range(count), initialize=0.0)
-    m.dx = DerivativeVar(m.x, wrt=m.t)
-
-    def at(t):
-        return [m.x[t, i] for i in range(len(starts))], [m.y[t, i] for i in range(count)], m.u, m.p
-
-    m.rates = pyo.Constraint(m.t, range(len(starts)), rule=lambda m, t, i: m.dx[t, i] == rates(*at(t))[i])
-    m.algebraic = pyo.Constraint(m.t, range(count), rule=lambda m, t, i: algebraic(*at(t))[i] == 0)
-    m.starts = pyo.Constraint(range(len(starts)), rule=lambda m, i: m.x[0, i] == starts[i])
-    pyo.TransformationFactory("dae.collocation").apply_to(m, nfe=1, ncp=stages)
-    dae = compile_dae(m, [m.t], m.u, list(m.p.values()))
-    return Stepper(dae, dae.rows("x") + dae.rows("y"), measured=len(starts) + count)
+from small_daes import heated, heated_chain, stepper_of
 
 
 def differences(stepper, steps, inputs, p, size=1e-4):
@@ -77,17 +54,6 @@ def test_every_operation_has_pyomos_value_and_the_right_slopes():
         assert found == pytest.approx(expected, rel=1e-12)
     assert len(run.outputs) == 5
     assert run.sensitivities == pytest.approx(differences(stepper, steps, inputs, p, 1e-6), rel=1e-6, abs=1e-8)
-
-
-def heated_chain(x, y, u, p, maths=pyo):
-    """Five tanks, and a temperature in K that speeds them all and that they all heat."""
-    speed, feeds = maths.exp(3000 * p[10] * (1 / 300 - 1 / x[5])), [u, *x[:4]]
-    rates = [speed * (p[i] * feeds[i] - p[5 + i] * x[i] ** 2) for i in range(5)]
-    return [*rates, 3 * sum(x[i] * y[0] for i in range(5)) - p[11] * (x[5] - 300)]
-
-
-def heated(stages=3):
-    return stepper_of([0.5] * 5 + [300], heated_chain, lambda x, y, u, p: [pyo.sinh(y[0]) - x[0] * u], 13, stages)
 
 
 @pytest.mark.parametrize(("stages", "error"), [(1, 2e-2), (2, 1e-4), (3, 1e-6), (4, 1e-6), (5, 1e-6)])
@@ -152,3 +118,12 @@ def test_a_run_without_a_solution_stops_and_holds_no_nan(fault):
     run = stepper.run(np.ones(4), inputs, np.array([{"parameter": -1.0, "slope": 0.0}.get(fault, 1.0)]), [0])
     assert run.stop.element == len(run.outputs) == (2 if fault in ("input", "no root") else 0)
     assert np.isfinite(run.outputs).all() and np.isfinite(run.sensitivities).all()
+
+
+def test_the_exponential_is_exact_over_its_whole_range_and_small_numbers_survive_a_run():
+    inputs = np.r_[np.linspace(-700, 700, 5001), np.linspace(-1, 1, 501), -750, -1e300, 710]
+    stepper = stepper_of([0], lambda x, y, u, p: [0], lambda x, y, u, p: [y[0] - pyo.exp(u)])
+    run = stepper.run(np.ones(len(inputs)), inputs, np.ones(1))
+    assert run.outputs[:, 1] == pytest.approx(np.exp(inputs[:-1]), rel=5e-16, abs=0)
+    assert run.stop.element == len(inputs) - 1  # an overflow is no result
+    assert np.array([1e-300]) * 1e-15 > 0  # the processor is left as it was found
