@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import casadi as ca
 import numpy as np
+from numpy.polynomial import Legendre
 from pyomo.core import value
 
 from .errors import ModelError
@@ -51,8 +52,10 @@ class Dae:
 
 
 @symbolic_work()
-def compile_dae(model: Any, time_sets: Sequence[Any], held_input: Any, parameters: Sequence[Any]) -> Dae:
-    """Compile a model that has one Radau element on `time_sets[0]`; the other sets are subsets of that one.
+def compile_dae(
+    model: Any, time_sets: Sequence[Any], held_input: Any, parameters: Sequence[Any], stages: int | None = None
+) -> Dae:
+    """Compile a model that has Radau elements on `time_sets[0]`; the other sets are subsets of that one.
 
     What depends on time has it as its first index. Equalities without it, and states that are fixed at time zero, are
     the initial conditions. Whatever else the stepper could not honour raises a `ModelError`.
@@ -67,6 +70,8 @@ def compile_dae(model: Any, time_sets: Sequence[Any], held_input: Any, parameter
         The variable that is held through each element.
     parameters
         The variables that are given for each run.
+    stages
+        The stepper's number of Radau points, if that is not the model's.
     """
     time, flats = time_sets[0], Flattener()
     states, rates, unknowns, equations, initial, first = structure(model, time_sets, [held_input, *parameters], flats)
@@ -82,7 +87,6 @@ def compile_dae(model: Any, time_sets: Sequence[Any], held_input: Any, parameter
     keys = [Key(v.parent_component().local_name, as_tuple(v.index())[1:]) for v in (*states, *unknowns)]
 
     place = {id(variable): row for row, variable in enumerate(unknowns)}
-    derivative = np.array(time.get_discretization_info()["adot"]).T[1:, 1:]
     bounds = np.array([variable.bounds for variable in (*states, *unknowns)], dtype=float).reshape(-1, 2).T
     return Dae(
         x=x,
@@ -94,11 +98,18 @@ def compile_dae(model: Any, time_sets: Sequence[Any], held_input: Any, parameter
         initial=start,
         z_guess=np.array([unknowns[row].value or 0.0 for row in implicit]),
         p_guess=np.array([1.0 if given.value is None else given.value for given in parameters], dtype=float),
-        butcher=np.linalg.inv(derivative),
+        butcher=_radau(stages or time.get_discretization_info()["ncp"]),
         keys=keys,
         values=ca.vertcat(x, solved),
         bounds=np.where(np.isnan(bounds), [[-np.inf], [np.inf]], bounds),
     )
+
+
+def _radau(stages: int) -> Array:
+    """The matrix that integrates a polynomial from zero to each Radau point, given its values there."""
+    points = np.array((Legendre.basis(stages) - Legendre.basis(stages - 1)).roots(), dtype=float)[:, None] / 2 + 0.5
+    powers = np.arange(stages)
+    return points ** (powers + 1) / (powers + 1) @ np.linalg.inv(points**powers)
 
 
 def _residuals(constraints: list[Any], variables: list[Any], symbols: ca.SX, flats: Flattener) -> ca.SX:

@@ -16,6 +16,7 @@ from pyomo.opt.results import Solution
 from .condensed import Answer, Condensed
 from .lock import symbolic_work
 from .nlp import Nlp, Translator
+from .pyomo_private import attach_symbols
 
 Decisions = Callable[[Any], Iterable[Any]]
 
@@ -181,4 +182,4 @@ def _attach(model: Any, nlp: Nlp, answer: Answer, results: SolverResults) -> Non
             else:
                 solution.variable[f"x{index}"][name] = number
     results.solution.insert(solution)
-    results._smap = symbols
+    attach_symbols(results, symbols)

@@ -8,6 +8,8 @@ import casadi as ca
 import numpy as np
 from numpy.typing import NDArray
 
+from .lock import symbolic_work
+
 Array = NDArray[Any]
 
 
@@ -33,7 +35,8 @@ class Kernel:
 
     def _map(self, points: int) -> ca.Function:
         repeated = [False] * (len(self._input_sizes) - 1) + [self._once is not None]
-        return self._function.map(points, repeated) if self._once else self._function.map(points)
+        with symbolic_work():
+            return self._function.map(points, repeated) if self._once else self._function.map(points)
 
     def __call__(self, *arguments: Array) -> list[Array]:
         """Each argument has a row for each point, as many as the first has, or is one vector for all points."""

@@ -17,6 +17,7 @@ from pyomo.common.log import LoggingIntercept
 from .errors import SolverUnavailableError
 from .ipopt import BundledIpopt, Decisions
 from .lock import symbolic_work
+from .pyomo_private import solver_output
 
 BUNDLED = "bundled"
 _SOLVER_FAULTS = (ApplicationError, PyomoException, OSError, RuntimeError, ValueError)
@@ -53,7 +54,7 @@ class RecordingSolver:
             self.solves.append(Solve(str(report.termination_condition), *details))
         else:
             # POUNCE prints a count for each of its attempts.
-            counts = re.findall(r"Number of Iterations\.*:\s*(\d+)", str(getattr(self._solver, "_log", "")))
+            counts = re.findall(r"Number of Iterations\.*:\s*(\d+)", solver_output(self._solver))
             iterations = sum(map(int, counts)) if counts else None
             # Pyomo times the executable; the rest is writing its input and reading its answer.
             whole, own = time.perf_counter() - began, getattr(report, "time", None)

@@ -15,7 +15,6 @@ from .native.layout import SLACK
 from .strides import Strides
 
 _WALLS = 6
-_CLOSE = 0.5  # relative change of a parameter, up to which a first-order guess is the better one
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,18 +55,7 @@ class Trajectory:
     stages: Array  # element, stage, (x, z); the last element only, unless states were kept
     state_sensitivities: Array  # element, (x, z), selected parameter; likewise
     stop: Stop | None
-    parameters: Array
-    selected: Array
     walls: Walls
-
-    def guess_at(self, parameters: Array) -> Array:
-        """The stages at other parameters: to first order where these are close and sensitivities were kept,
-        and otherwise as they are.
-        """
-        before, change = self.parameters[self.selected], (parameters - self.parameters)[self.selected]
-        if len(self.state_sensitivities) != len(self.stages) or (np.abs(change) > _CLOSE * np.abs(before)).any():
-            return self.stages
-        return self.stages + (self.state_sensitivities @ change)[:, None]
 
 
 class Stepper:
@@ -88,6 +76,7 @@ class Stepper:
             start = ca.vertcat(dae.initial, dae.z_guess)
             self._initial = Kernel([dae.p], [start, ca.jacobian(start, dae.p)])
             self._parameter_count = dae.p.numel()
+            self.initial(dae.p_guess)  # later calls then need no lock
 
     @property
     def variables(self) -> Kernel:
@@ -108,7 +97,6 @@ class Stepper:
         start: Start | None = None,
         keep_states: bool = False,
         keep_sensitivities: bool = True,
-        guess: Array | None = None,
         strides: Strides | None = None,
     ) -> Trajectory:
         """Solve one element after another.
@@ -127,8 +115,6 @@ class Stepper:
             Keep the stages of every element, and not just of the last.
         keep_sensitivities
             Keep the sensitivities of kept states too: 8 bytes for each element, variable and selected parameter.
-        guess
-            The stages of a nearby run, which save iterations.
         strides
             Elements to take together, unless states are kept or there are fewer than three stages.
         """
@@ -143,7 +129,7 @@ class Stepper:
         reaches, tolerances = None, np.full(self._observed, np.inf)
         if strides is not None:
             reaches, tolerances[: self._outputs] = strides
-        task = Task(steps, inputs, parameters, tuple(chosen), state, carried, *keep, guess, reaches, tolerances)
+        task = Task(steps, inputs, parameters, tuple(chosen), state, carried, *keep, reaches, tolerances)
         solved = self._integrator.run(task)
         done, stop = len(solved.observations), None
         if solved.refused is not None:
@@ -153,12 +139,7 @@ class Stepper:
         elif done < len(steps):
             stop = self._stop(done, solved.observations[-1, self._bounded_columns])
         outputs, walls = solved.observations[:, : self._outputs], self._walls(solved)
-        return Trajectory(
-            outputs, solved.sensitivities, solved.stages, solved.state_sensitivities, stop, parameters, chosen, walls
-        )
-
-    def nearest_bounds(self, run: Trajectory, *_: object) -> Walls:
-        return run.walls
+        return Trajectory(outputs, solved.sensitivities, solved.stages, solved.state_sensitivities, stop, walls)
 
     def _walls(self, solved: Solved) -> Walls:
         least, greatest = solved.extremes[self._bounded_columns].T * [[1], [-1]]

@@ -15,30 +15,22 @@ from pyomo.dae.plugins.colloc import Collocation_Discretization_Transformation
 from ...data import PARAMETERS, Cell, InputError, Parameter, Protocol
 from ...data.cells.scales.naming import SOC, find_parameter
 from ...data.series import Array
-from ...solvers import ModelError, SolveError
-from ...solvers.dae import Key, compile_dae
-from ...solvers.lock import SYMBOLIC_LOCK
+from ...solvers import SolveError
+from ...solvers.dae import Key
 from ...solvers.stepper import Start, Stepper, Stop
+from ...solvers.strides import Strides
 from ..properties import Properties
-from ..quantity import VOLTAGE, Quantity
-from ..user_files import describe
+from .compilation import Compiled, compiled
+from .compilation import argument as argument
 from .grids import FiniteVolumes, Grid, Stack, sphere
-from .mesh import Mesh, Timeline, timeline
+from .mesh import Mesh, Timeline, stride_ends, timeline
 from .response import OutOfRangeError, Response
 
 if TYPE_CHECKING:
     from ..model import Model
 
 _NEAR_BOUND = 0.03  # a failed element this close to a bound is the cell's limit, not the solver's fault
-_PROBE = 1e6  # s; the compiler compares this time with zero, and so finds equations that name the time
-
-
-@dataclass(frozen=True)
-class Compiled:
-    stepper: Stepper
-    outputs: tuple[Quantity, ...]  # those that the equations have
-    limits: tuple[Quantity, ...]  # likewise, the voltage first
-    watched: dict[str, list[int]]  # for each limit, its rows among the stepper's variables
+_LONG = 500  # elements; a shorter run takes each alone, and so equals the Pyomo model exactly
 
 
 @dataclass(frozen=True)
@@ -77,7 +69,8 @@ class CellModel:
         own = next((own for own in self.model.parameters if own.name == found.name), None)
         if own is None:
             return found
-        return replace(found, unit=own.unit, **({"bounds": own.bounds, "spread": own.spread} if own.value else {}))
+        ranged = own if own.value else found
+        return replace(found, unit=own.unit, bounds=ranged.bounds, spread=ranged.spread)
 
     def covering(self, names: Iterable[str]) -> "CellModel":
         """This model with these parameters and conditions among its arguments."""
@@ -96,10 +89,12 @@ class CellModel:
     def particle(self) -> Grid:
         return sphere(self.mesh.particle)
 
-    @cached_property
+    @property
     def compiled(self) -> Compiled:
-        with SYMBOLIC_LOCK:
-            return _compile(self)
+        # No cached_property: before Python 3.12 that holds a lock of its own while it waits for the symbolic one.
+        if "_compiled" not in vars(self):
+            vars(self)["_compiled"] = compiled(self)
+        return vars(self)["_compiled"]
 
     @property
     def stepper(self) -> Stepper:
@@ -115,7 +110,7 @@ class CellModel:
     def on_mesh(self, **changes: Any) -> "CellModel":
         return replace(self, mesh=replace(self.mesh, **changes))
 
-    def build(self, ends: Sequence[float], samples: Sequence[float], holds: Sequence[float]) -> Any:
+    def build(self, ends: Sequence[float], samples: Sequence[float], holds: Sequence[float], stages: int = 0) -> Any:
         """The equations, discretised in time. The time elements, samples and held currents end at these times."""
         m = pyo.ConcreteModel(name=self.name)
         m.t = ContinuousSet(initialize=ends, doc="time (s)")
@@ -130,7 +125,7 @@ class CellModel:
 
         self.model.write(m, Properties(m, self.cell, self.arguments, self.effects, self.stack, self.particle))
         Collocation_Discretization_Transformation().apply_to(
-            m, wrt=m.t, nfe=len(ends) - 1, ncp=self.mesh.radau, scheme="LAGRANGE-RADAU"
+            m, wrt=m.t, nfe=len(ends) - 1, ncp=stages or self.mesh.radau, scheme="LAGRANGE-RADAU"
         )
         return m
 
@@ -159,21 +154,17 @@ class CellModel:
         elements: Timeline | None = None,
         start: Start | None = None,
         keep_states: bool = False,
-        nearby: Response | None = None,
     ) -> Response:
         """Run the stepper, with the outputs' sensitivities to the parameters in `by`.
 
-        `nearby`, a response to the same protocol that kept its states, only saves iterations.
+        A long run takes long steps where the current is steady, unless its states are kept.
         """
         elements, parameters, compiled = elements or self.timeline(protocol), self.vector(values), self.compiled
-        run = self.stepper.run(
-            elements.steps,
-            self.c_rates(protocol, elements),
-            parameters,
-            self.places(by),
-            start=start,
-            keep_states=keep_states,
-            guess=None if nearby is None else nearby.trajectory.guess_at(parameters),
+        steps, c_rates, strides = elements.steps, self.c_rates(protocol, elements), None
+        if len(steps) > _LONG and self.mesh.long_steps and not keep_states:
+            strides = Strides(stride_ends(steps, c_rates), compiled.tolerances)
+        run = compiled.stepper.run(
+            steps, c_rates, parameters, self.places(by), start=start, keep_states=keep_states, strides=strides
         )
         samples = elements.samples
         samples = samples[samples < len(run.outputs)]
@@ -192,9 +183,8 @@ class CellModel:
     def nearest_bounds(
         self, protocol: Protocol, values: Mapping[str, float], by: Sequence[str], response: Response
     ) -> tuple[Array, Array]:
-        """How close the concentrations of a response that kept its states come to running out, with sensitivities."""
-        inputs = self.c_rates(protocol, response.timeline)
-        return self.stepper.nearest_bounds(response.trajectory, inputs, self.vector(values), self.places(by))
+        """How close the concentrations of a response come to running out, with sensitivities."""
+        return response.trajectory.walls
 
     def state_after(
         self, protocol: Protocol, values: Mapping[str, float], by: Sequence[str] = (), start: Start | None = None
@@ -220,39 +210,6 @@ class CellModel:
         return OutOfRangeError(f"{limit} by {time:.6g} s", "lower the current, end earlier, or start at another --soc")
 
 
-def argument(m: Any, name: str) -> Any:
-    """The variable of a scale or a condition."""
-    return m.initial_soc if name == SOC else m.condition[name] if name in m.condition else m.scale[name]
-
-
-@lru_cache(maxsize=24)
-def _compile(model: CellModel) -> Compiled:
-    try:
-        m = model.build([0.0, _PROBE], [0.0, _PROBE], [_PROBE])
-        arguments = [argument(m, parameter.name) for parameter in model.arguments]
-        dae = compile_dae(m, [m.t, m.sample, m.hold], m.c_rate[_PROBE], arguments)
-    except ModelError as error:
-        raise InputError(f"The model {model.name!r} cannot be compiled. {error}") from error
-    except Exception as error:
-        if isinstance(error, InputError) or not model.model.source:
-            raise
-        cause = describe(error, model.model.source.rpartition(":")[0])
-        raise InputError(f"The model {model.name!r} cannot be built ({cause}); correct its file.") from error
-
-    def rows(quantity: Quantity) -> list[int]:
-        found = dae.rows(quantity.variable)
-        return [row for row in found if not quantity.layer or model.in_layer(quantity.layer, dae.keys[row])]
-
-    outputs = tuple(output for output in model.model.outputs if rows(output))
-    if not rows(VOLTAGE) or any(len(rows(output)) > 1 for output in outputs):
-        raise InputError(f"The model {model.name!r} needs m.voltage, and each other output, indexed by time alone.")
-    limits = tuple(limit for limit in (VOLTAGE, *model.model.limits) if rows(limit))
-    observed = [row for quantity in (*outputs, *limits) for row in rows(quantity)]
-    return Compiled(
-        Stepper(dae, observed, len(outputs)), outputs, limits, {limit.name: rows(limit) for limit in limits}
-    )
-
-
 @lru_cache(maxsize=64)
 def _default_mesh(cell: Cell) -> Mesh:
     # Points crowd toward the surface as 1 / count**2, and must resolve how deep lithium diffuses in a 5 s step.
@@ -262,4 +219,4 @@ def _default_mesh(cell: Cell) -> Mesh:
         for material in (*cell.positive.materials, *cell.negative.materials)
     )
     particle = min(max(math.ceil(2.1 / math.sqrt(depth)), 8), 16)
-    return Mesh(electrode=4, separator=3, particle=particle, radau=3, first_element=5.0)
+    return Mesh(electrode=4, separator=3, particle=particle, radau=3, first_element=5.0, long_steps=True)

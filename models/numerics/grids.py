@@ -75,7 +75,7 @@ def _weights(points: Array, power: int) -> list[float]:
 @cache
 def slab(count: int) -> Grid:
     """The inner Gauss-Lobatto points are the extremes of a Legendre polynomial."""
-    points = np.r_[0.0, (Legendre.basis(count - 1).deriv().roots() + 1) / 2, 1.0]
+    points = np.r_[0.0, (Legendre.basis(count - 1).deriv().roots().astype(float) + 1) / 2, 1.0]
     return Grid(points, _weights(points, 1), _differentiation(points))
 
 

@@ -1,8 +1,6 @@
 """The whole horizon as one Pyomo model, initialised by the stepper and labelled for Pyomo.DoE and parmest."""
 
-import gc
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar, cast
 
@@ -13,7 +11,8 @@ from pyomo.dae import DerivativeVar
 from ...data import InputError, Protocol
 from ...data.series import Array
 from ...solvers.dae import Key
-from ...solvers.lock import SYMBOLIC_LOCK
+from ...solvers.lock import symbolic_work
+from ...solvers.pyomo_private import delete_derivatives
 from ...solvers.stepper import Start
 from .cell_model import CellModel, argument
 from .response import Response
@@ -32,20 +31,7 @@ class Built:
         return self.model
 
 
-@contextmanager
-def without_garbage_collection() -> Iterator[None]:
-    """For all work on a Pyomo model, which one thread does at a time.
-
-    Building and cloning makes millions of objects and no garbage; collecting meanwhile doubles the time.
-    """
-    with SYMBOLIC_LOCK:
-        was_enabled = gc.isenabled()
-        gc.disable()
-        try:
-            yield
-        finally:
-            if was_enabled:
-                gc.enable()
+without_garbage_collection = symbolic_work
 
 
 def without_instants(series: Series) -> Series:
@@ -68,7 +54,7 @@ def whole_horizon(
     response = model.respond(protocol, values, start=start, keep_states=True).whole()
     times = response.timeline.ends[response.timeline.samples]
     held = np.arange(1, len(times)) if hold_rows is None else np.array(hold_rows)
-    with without_garbage_collection():
+    with symbolic_work():
         m = model.build(response.timeline.ends.tolist(), times[1:].tolist(), times[held].tolist())
     for parameter, number in zip(model.arguments, model.vector(values).tolist(), strict=True):
         argument(m, parameter.name).set_value(number)
@@ -138,11 +124,7 @@ def without_derivatives(m: Any) -> Any:
             del constraint[index]
         else:
             row.set_value(slopes[id(derivative)] == rate)
-    for derivative in derivatives:
-        m.del_component(f"{derivative.local_name}_disc_eq")
-        m.del_component(derivative)
-        derivative.get_state_var()._derivative.clear()
-    m._pyomo_dae_reclassified_derivativevars.clear()
+    delete_derivatives(m, derivatives)
     return m
 
 

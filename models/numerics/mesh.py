@@ -1,7 +1,7 @@
 """How finely a model is discretised, and the time elements that a protocol needs."""
 
 import math
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from ...data import InputError
 from ...data.series import Array
+from ...solvers.strides import reaches
 
 _RANGES = {
     "electrode": (2, 30),
@@ -20,6 +21,8 @@ _RANGES = {
 }
 _CHARGE_PER_ELEMENT = 72.0  # C-rate times seconds: 2 % of the capacity, over which no profile changes much
 _MILD_JUMP = 2.1  # C-rate: up to a reversal at 1C, the first element keeps its error under 0.3 mV
+_NOTICEABLE = 0.01  # C-rate: a smaller step of the current starts no transient that needs short elements
+_STEADY = 5e-4  # C-rate: the flicker in a cycler's last digit, which moves a voltage by about 0.05 mV
 _WHOLE_CELL = 150  # such elements in a row are three capacities; the run has stopped long before
 
 
@@ -30,6 +33,7 @@ class Mesh:
     `electrode` and `separator` count the points across each layer, `particle` those along the radius, and `radau`
     those in each time element. `volumes` puts that many finite volumes in each layer instead (`spme-pozzi` only).
     `first_element` is the longest time element (s) just after a step of the current; large steps get shorter ones.
+    `long_steps=False` solves every row of a long log; otherwise rows at a steady current are interpolated.
     """
 
     electrode: int | None = None
@@ -38,6 +42,7 @@ class Mesh:
     radau: int | None = None
     volumes: int | None = None
     first_element: float | None = None
+    long_steps: bool | None = None
 
     def __post_init__(self) -> None:
         for name, (low, high) in _RANGES.items():
@@ -46,10 +51,12 @@ class Mesh:
             if given is not None and not (isinstance(given, kinds) and low <= given <= high):
                 number = "a whole number" if whole else "a number"
                 raise InputError(f"The mesh has {name} = {given}; give {number} from {low} to {high:g}.")
+        if self.long_steps not in (None, False, True):
+            raise InputError(f"The mesh has long_steps = {self.long_steps}; give 1 for yes or 0 for no.")
 
     def over(self, defaults: "Mesh") -> "Mesh":
         """This mesh, with its gaps filled from `defaults`."""
-        return Mesh(**{f.name: getattr(self, f.name) or getattr(defaults, f.name) for f in fields(self)})
+        return replace(defaults, **{name: given for name, given in vars(self).items() if given is not None})
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,7 +86,7 @@ def timeline(time: Array, c_rate: Array, first_element: float) -> Timeline:
     time = time - time[0]
     lengths = np.diff(time, prepend=0.0)
     c_rate = np.r_[0.0, c_rate[1:]]
-    noticeable = min(0.01, 0.1 * np.abs(c_rate).max())
+    noticeable = min(_NOTICEABLE, 0.1 * np.abs(c_rate).max())
     jumps = np.abs(np.diff(c_rate, prepend=0.0))
     begins = time - lengths
     first = first_element / np.clip(jumps * np.maximum(np.abs(c_rate), 1) / _MILD_JUMP, 1, 8)
@@ -89,6 +96,12 @@ def timeline(time: Array, c_rate: Array, first_element: float) -> Timeline:
     places = np.repeat(long_rows, [len(ends) for ends in inner])
     ends = np.insert(time, places, np.concatenate([np.empty(0), *inner]))
     return Timeline(ends, np.insert(np.arange(len(time)), places, places))
+
+
+def stride_ends(steps: Array, c_rates: Array) -> Array:
+    """For each element, where the long step ends that may take it. The whole of a very slow test is no flicker."""
+    largest = float(np.abs(c_rates).max())
+    return reaches(steps, c_rates, min(_STEADY, largest / 100), min(_NOTICEABLE, largest / 10), _CHARGE_PER_ELEMENT / 2)
 
 
 def _inner_ends(length: float, first: float, c_rate: float) -> Array:

@@ -144,11 +144,6 @@ def _solution(count: int, newton: Routine) -> Routine:
     trend = ((m.calm[k] > 0) & (step < 2.6 * m.last_step[0])).choose(step / m.last_step[0], 0.0)
     with code.loop(0, m.size) as v:
         m.work[v] = m.last_change[v] * trend + m.state[v]
-    with code.when(single & (k > 0) & (k < m.guessed)), code.loop(0, m.size) as v:
-        guess = m.guess.after(k * count * m.size + v)
-        offset = m.state[v] - guess[m.size * -1]
-        for s in range(count):
-            m.work.after(v, REAL)[s] = guess[s * m.size] + offset
     with code.when(newton(memory, step, False)):
         code.give(True)
     with code.loop(0, m.size) as v:

@@ -23,7 +23,6 @@ class Task(NamedTuple):
     state_sensitivities: Array
     keep_stages: bool
     keep_sensitivities: bool
-    guess: Array | None
     reaches: Array | None  # see `Strides`
     tolerances: Array  # for each observation
 
@@ -100,7 +99,6 @@ def _allocate(selection: Selection, stages: int, task: Task) -> Memory:
     start, carried = np.zeros((size + wanted, bundles * BUNDLE)), aligned(bundles, size + wanted, BUNDLE)
     start[:size, :wanted], start[size:, :wanted] = task.state_sensitivities, np.eye(wanted)
     carried[:] = start.reshape(size + wanted, bundles, BUNDLE).transpose(1, 0, 2)
-    guess = task.guess if task.guess is not None and task.guess.shape == (count, stages, size) else np.empty(0)
     change, taken, last_change = aligned(3, size, lanes)
     # The machine code checks no length, so these are made to fit or raise.
     steps, inputs, state = np.empty(count), np.empty(count), np.empty(size)
@@ -120,8 +118,6 @@ def _allocate(selection: Selection, stages: int, task: Task) -> Memory:
         reaches=reaches,
         tolerances=np.full(fields["observed"], task.tolerances, dtype=float),
         first_observed_stage=0 if (reaches > singly).any() else stages - 1,
-        guessed=len(guess),
-        guess=np.ascontiguousarray(guess, dtype=float),
         kept=int(task.keep_stages),
         kept_sensitivities=int(task.keep_sensitivities),
         outputs=np.empty((count, fields["observed"])),

@@ -190,7 +190,7 @@ class Routine:
 
 
 def without_subnormals(routine: Routine) -> Routine:
-    """The same, with numbers below 1e-308 taken as zero. Decays reach these, and an x86 is many times slower on them."""
+    """The same, with numbers below 1e-308 as zero. Decays reach these, and an x86 is many times slower on them."""
     code = Routine(f"{routine.name}_flushed", routine.result, *(argument.kind for argument in routine.arguments))
     if not binding.get_process_triple().startswith("x86_64"):
         code.give(routine(*code.arguments))

@@ -50,8 +50,6 @@ class Memory(NamedTuple):
     reaches: Indices  # see `Strides`
     tolerances: Reals
     first_observed_stage: int  # strides need the observations at all stages
-    guessed: int
-    guess: Reals  # element, stage, variable
     kept: int  # 1 to keep the stages of every element, 0 for the last only
     kept_sensitivities: int
     outputs: Reals  # element, observation

@@ -74,22 +74,14 @@ def test_threads_share_a_stepper_and_get_the_serial_numbers():
     steps, inputs = np.full(3000, 0.01), np.random.default_rng(0).uniform(0.5, 1.5, 3000)
 
     def work(stepper, seed):
-        run = stepper.run(steps, inputs, np.random.default_rng(seed).uniform(0.5, 1.5, 13), range(seed % 4))
-        return np.r_[
-            run.sensitivities.ravel(), stepper.variables(run.stages[0], inputs[:3, None], run.parameters)[0][0]
-        ]
+        p = np.random.default_rng(seed).uniform(0.5, 1.5, 13)
+        run = stepper.run(steps, inputs, p, range(seed % 4))
+        return np.r_[run.sensitivities.ravel(), stepper.variables(run.stages[0], inputs[:3, None], p)[0][0]]
 
     alone, shared = heated(), heated()
     with ThreadPoolExecutor(4) as pool:
         together = list(pool.map(lambda seed: work(shared if seed % 3 else heated(), seed), range(16)))
     assert all(np.array_equal(found, work(alone, seed)) for seed, found in enumerate(together))
-
-
-def test_a_guess_changes_nothing_even_where_it_is_bad():
-    stepper, steps, inputs, p = heated(), np.full(50, 0.1), np.ones(50), np.ones(13)
-    run = stepper.run(steps, inputs, p, keep_states=True)
-    for guess in (run.stages * 1.01, np.full_like(run.stages, np.nan), run.stages[:7]):
-        assert stepper.run(steps, inputs, p, guess=guess).outputs == pytest.approx(run.outputs, rel=1e-6)
 
 
 @pytest.mark.parametrize("size", [1e-9, 1e13])
