@@ -154,8 +154,8 @@ class DesignOptions:
         rest = model.respond(Protocol.from_steps([0.0], 1.0), values).whole()
         if self.return_to_start and not low < rest.voltage[0] < high:
             raise InputError(
-                f"The cell rests at {rest.voltage[0]:.4f} V, outside the limits of {low:g} to {high:g} V, so no test can "
-                "return there; choose another --soc."
+                f"The cell rests at {rest.voltage[0]:.4f} V, outside the limits of {low:g} to {high:g} V, so no test "
+                "can return there; choose another --soc."
             )
         limits = {limit.name: limit for limit in model.compiled.limits}
         limits[VOLTAGE.name] = replace(VOLTAGE, low=low, high=high)

@@ -38,7 +38,7 @@ def _block(objective: Objective, free: Array, model: CellModel) -> tuple[Protoco
     problem, start, prior = objective.problem, None, objective.prior
     if len(objective.before):
         earlier = problem.protocol(objective.before)
-        start = model.state_after(earlier, problem.values)
+        start = model.state_after(earlier, problem.values, problem.names)
         gathered = problem.information(problem.model.respond(earlier, problem.values, problem.names))
         prior = prior - problem.prior + gathered
     return Protocol.from_steps(model.cell.one_c * np.repeat(free, objective.holds), problem.step), start, prior
