@@ -2,16 +2,18 @@
 
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
+from dataclasses import fields
 from numbers import Real
 from pathlib import Path
 from typing import Any
 
-from ...data import Cell, InputError, ReadOptions, check_scales, load_cell
+from ...data import Cell, InputError, Measurement, Protocol, ReadOptions, check_scales, load_cell
 from ...estimation import FitOptions
-from ...models import checks
-from ...models.catalogue import ModelChoice, find_model
+from ...estimation.options import PerRun
+from ...models import Conditions, Mesh, Prior, checks
+from ...models.catalogue import EffectsChoice, ModelChoice, choose_effects, find_model
 from ...models.progress import Progress, silent
 from ..report.saving import batch_files, save
 from ..results.batch import Batch, Entry
@@ -42,24 +44,68 @@ def fit_each(
     *,
     out: PathLike | None = None,
     read: ReadOptions | None = None,
+    estimate: Sequence[str] | None = None,
+    effects: EffectsChoice = "auto",
+    scales: Mapping[str, float] | None = None,
+    start: Mapping[str, float] | None = None,
+    soc: PerRun = None,
+    temperature: PerRun = None,
+    conditions: Sequence[Conditions | None] | None = None,
+    bounds: Mapping[str, tuple[float, float]] | None = None,
+    priors: Mapping[str, tuple[float, float]] | Prior | None = None,
+    noise: float | None = None,
+    correlated: bool = True,
+    starts: int = 3,
+    profile: bool = False,
+    bootstrap: int = 0,
+    check_model: bool = False,
+    validate: Sequence[Measurement] = (),
+    leave_one_out: bool = True,
+    histories: Sequence[Protocol | None] | None = None,
+    max_rows: int = 10_000,
+    engine: str = "auto",
+    solver: str = "bundled",
+    seed: int = 0,
+    mesh: Mesh | None = None,
     progress: Progress = silent,
     executor: Executor | None = None,
-    **options: Any,
 ) -> Batch:
-    """Fit every file as its own cell, starting from `cell`. `options` are those of `fit`.
+    """Fit every file as its own cell.
 
-    A file that cannot be read or fitted gets an entry that says why; only if none can be is an error raised. The
-    files are read here, so an `executor`'s workers need no access to them.
+    A file that cannot be read or fitted gets an entry that says why; only if none can be is an error raised.
+
+    Parameters
+    ----------
+    files
+        The logs. They are read here, so an executor's workers need no access to them.
+    cell, model
+        What every fit starts from, as for `fit`.
+    out
+        A folder for the results. Each fit is stored as it ends, and one that is there already is not repeated.
+    read
+        How to read the logs.
+    soc, temperature, conditions
+        As for `fit`: one for all files, or one for each.
+    estimate, effects, scales, start, bounds, priors, noise, correlated, starts, profile, bootstrap, check_model
+        As for `fit`.
+    validate, leave_one_out, histories, max_rows, engine, solver, seed, mesh
+        Likewise.
+    progress
+        Called with a stage's name and the fraction of the files that is done.
+    executor
+        Fits the files side by side; the results are the same without.
     """
+    given = dict(locals())
+    options = {own.name: given[own.name] for own in fields(FitOptions)}
     files = [files] if isinstance(files, str | os.PathLike) else list(files)
-    cell = load_cell(cell)
-    socs = _checked_socs(len(files), cell, model, FitOptions(**options))
+    cell, model = load_cell(cell), model and find_model(model)
+    own = _for_each_file(len(files), cell, model, options)
     names = folder_names(files)
     folder = None if out is None else check_folder(out, batch_files(names), files).resolve()
     work = Work([Entry(os.fspath(file), name) for file, name in zip(files, names, strict=True)], folder, progress)
     work.report()
-    for index, soc in enumerate(socs):
-        if task := work.prepare(index, read, cell, model, options | {"soc": soc}):
+    for index, conditions in enumerate(own):
+        if task := work.prepare(index, read, cell, model, options | conditions):
             work.start(index, task, executor)
     work.finish(executor)
     batch = work.batch()
@@ -69,17 +115,31 @@ def fit_each(
     return batch
 
 
-def _checked_socs(count: int, cell: Cell, model: ModelChoice, options: FitOptions) -> list[float | None]:
-    """Each file's initial state of charge. What would fail for every file alike is refused here, once."""
+def _for_each_file(count: int, cell: Cell, model: ModelChoice, given: dict[str, Any]) -> list[dict[str, Any]]:
+    """The options that are each file's own. What would fail for every file alike is refused here, once."""
+    options = FitOptions(**{name: value for name, value in given.items() if value is not None})
     if not count:
         raise InputError("There is no file to fit; give at least one.")
-    check_scales(find_model(model, cell).complete(cell), options.scales or {})
+    found = find_model(model, cell)
+    choose_effects(options.effects, cell, found)
+    check_scales(found.complete(cell), options.scales or {})
     if options.solver != "bundled":
         from ...solvers.selection import open_solver
 
         open_solver(options.solver)
-    given: Any = options.soc
-    socs: list[Any] = [given] if given is None or isinstance(given, Real) else list(given)
-    if len(socs) not in (1, count):
-        raise InputError(f"There are {count} files but {len(socs)} of --soc; give one for all, or one for each.")
-    return [None if soc is None else checks.state_of_charge(soc) for soc in socs] * (count // len(socs))
+
+    def spread(flag: str, values: Any) -> list[Any]:
+        listed = [values] if values is None or isinstance(values, Real) else list(values)
+        if len(listed) not in (1, count):
+            raise InputError(f"There are {count} files but {len(listed)} of {flag}; give one for all, or one for each.")
+        return listed * (count // len(listed))
+
+    socs = [None if soc is None else checks.state_of_charge(soc) for soc in spread("--soc", options.soc)]
+    temperatures = [
+        Conditions(temperature=kelvin).temperature for kelvin in spread("--temperature", options.temperature)
+    ]
+    conditions = spread("conditions", options.conditions)
+    return [
+        {"soc": soc, "temperature": kelvin, "conditions": own and [own]}
+        for soc, kelvin, own in zip(socs, temperatures, conditions, strict=True)
+    ]

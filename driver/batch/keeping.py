@@ -6,10 +6,13 @@ from collections.abc import Mapping
 from dataclasses import fields, is_dataclass
 from pathlib import Path
 from typing import Any
+from uuid import uuid4
 
 import numpy as np
 
 from ...data import Cell, InputError
+from ...models import Model
+from ...models.catalogue import BUILTIN_MODELS
 from ..report.saving import FIT_FILES
 from ..results.documents import Document, header, knowledge_to_json, write_json
 from ..results.output import staged
@@ -27,6 +30,11 @@ def fingerprint(*inputs: Any) -> str:
 def _content(value: Any) -> Any:
     if isinstance(value, Cell):
         return knowledge_to_json(value, {}, None)["cell"]
+    if isinstance(value, Model) and value is BUILTIN_MODELS.get(value.name):
+        return value.name
+    if isinstance(value, Model):  # an edit to its file makes it another; one without a file is never known again
+        file = value.source.rpartition(":")[0]
+        return [value.name, hashlib.sha256(Path(file).read_bytes()).hexdigest() if file else uuid4().hex]
     if isinstance(value, np.ndarray | np.generic):
         return hashlib.sha256(value.tobytes()).hexdigest()
     if is_dataclass(value):

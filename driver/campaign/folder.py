@@ -9,6 +9,7 @@ import os
 import shutil
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -17,13 +18,15 @@ from ...data.cells import cell_from_toml, cell_to_document
 from ...data.files import write_atomically
 from ..results.documents import Document, write_json
 from ..results.output import SCRATCH_PREFIX, check_folder
+from .choices import restored
 from .locking import LOCK, lock
 from .options import CampaignOptions
 from .plants import Trial
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 SETTINGS, PROTOCOL, DESIGN, FIT, FITTED = "campaign.json", "protocol.bdf.csv", "design.json", "fit.json", "fit.bdf.csv"
 MEASUREMENT, RECORD, DATA, RESET = "measurement", "measurement.json", "data.bdf.csv", "reset.bdf.csv"
+TRUTH = "plant.json"
 DROPPED = "measured"  # with any extension
 _OWN_SIGN = ReadOptions(sign="charge-positive")
 _RESTORE = "restore it from a backup, or start again with another --out"
@@ -63,20 +66,31 @@ class Folder:
             number += 1
         return number
 
-    def settings(self) -> tuple[Cell, CampaignOptions, bool] | None:
-        """The cell, the options and whether the last solve failed; None for a new campaign."""
+    def settings(self, given: Mapping[str, Any]) -> tuple[Cell, CampaignOptions, bool] | None:
+        """The cell, the options and whether the last solve failed; None for a new campaign.
+
+        A user's own model is taken from the options that are `given`.
+        """
         path = self.path / SETTINGS
         if not path.exists():
             return None
         stored = _read_json(path)
-        if (version := stored.get("format_version")) != FORMAT_VERSION:
+        if (version := stored.get("format_version")) not in range(1, FORMAT_VERSION + 1):
             remedy = "upgrade celldoe" if isinstance(version, int) and version > FORMAT_VERSION else _RESTORE
             raise InputError(f"{path} has format version {version!r:.20}, not {FORMAT_VERSION}; {remedy}.")
-        try:
-            cell = cell_from_toml(stored["cell"], "cell")
-            return cell, CampaignOptions.from_json(stored["options"]).settled(cell), bool(stored["failed"])
-        except (KeyError, TypeError, AttributeError, InputError) as error:
-            raise InputError(f"{path} is damaged ({str(error).rstrip('.')}); {_RESTORE}.") from None
+        with _undamaged(path):
+            cell, options = cell_from_toml(stored["cell"], "cell"), CampaignOptions.from_json(stored["options"])
+        model = restored("model", options.model, given.get("model"))
+        plant = restored("plant", options.plant, given.get("plant"), model)
+        with _undamaged(path):
+            return cell, replace(options, model=model, plant=plant).settled(cell), bool(stored["failed"])
+
+    def imperfections(self) -> dict[str, float] | None:
+        """The scales that were drawn for a simulated plant, if they have been."""
+        return _read_json(self.path / TRUTH, "scales")["scales"] if (self.path / TRUTH).exists() else None
+
+    def store_imperfections(self, scales: Mapping[str, float]) -> None:
+        write_json({"format_version": FORMAT_VERSION, "scales": scales}, self.path / TRUTH)
 
     def store_settings(self, cell: Cell, options: CampaignOptions, failed: bool = False) -> None:
         head = {"format_version": FORMAT_VERSION, "kind": "campaign", "failed": failed, "options": options.to_json()}
@@ -110,7 +124,7 @@ class Folder:
 
     def trial(self, number: int) -> Trial:
         data, reset = self.series(number, f"{MEASUREMENT}/{DATA}"), self.place(number, MEASUREMENT) / RESET
-        measurement = Measurement(data.time, data.current, data.voltage, name=f"experiment {number}")
+        measurement = replace(data, name=f"experiment {number}")
         return Trial(measurement, read_protocol(reset, _OWN_SIGN) if reset.exists() else None)
 
     def store_design(self, number: int, protocol: Measurement, document: Mapping[str, Any]) -> None:
@@ -143,6 +157,14 @@ class Folder:
         if len(found) > 1:
             raise InputError(f"Both {found[0]} and {found[1].name} are there; name the right one with --measured.")
         return found[0] if found else None
+
+
+@contextmanager
+def _undamaged(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except (KeyError, TypeError, AttributeError, InputError) as error:
+        raise InputError(f"{path} is damaged ({str(error).rstrip('.')}); {_RESTORE}.") from None
 
 
 def _read_json(path: Path, *keys: str) -> Document:

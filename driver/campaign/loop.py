@@ -1,67 +1,27 @@
 """The campaign: design, measure, fit, and again. Every step reads what it needs from the folder."""
 
-import tempfile
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ...data import Cell, InputError, Measurement, ReadOptions, load_cell, read_log, write_cell
+from ...data import Cell, InputError, Measurement, ReadOptions, read_log, write_cell
 from ...models import Prior
-from ...models.progress import Progress, silent
+from ...models.progress import Progress
 from ...solvers import SolveError
-from ..results.documents import design_to_json, fit_to_json, knowledge_to_json, write_json
+from ..results.documents import design_to_json, knowledge_to_json, write_json
+from ..results.fit import fit_to_json
 from . import manual, steps
-from .folder import DESIGN, FIT, MEASUREMENT, PROTOCOL, SETTINGS, Folder, checksum, locked
-from .options import CALLABLE, MANUAL, CampaignOptions
+from .choices import CALLABLE, MANUAL
+from .folder import DESIGN, FIT, MEASUREMENT, PROTOCOL, Folder, checksum
+from .options import CampaignOptions
 from .plants import Plant, SimulatedPlant, Trial, call_plant
 from .result import EXPERIMENTS, NO_GAIN, RUNNING, VARIANCE, WAITING, Campaign, Round, campaign_to_json, read_round
-from .resuming import begun, resumed
-
-
-def run(
-    cell: Cell | str | Path | None = None,
-    model: str | None = None,
-    *,
-    plant: str | Plant | None = None,
-    out: str | Path | None = None,
-    measured: str | Path | None = None,
-    read: ReadOptions | None = None,
-    progress: Progress = silent,
-    **options: Any,
-) -> Campaign:
-    """Begin the campaign in the folder `out`, or go on with it. `options` are the fields of `CampaignOptions`.
-
-    What is left out, or None, is as stored in the folder; for a new campaign, the default (doyle1996 and the SPMe).
-    `plant` is a model's name, "manual", or a function from a Protocol to its Measurement or voltages. `measured` is
-    the cycler's file that a manual campaign waits for, to be read with `read`. Without `out` nothing is kept.
-    """
-    function = plant if callable(plant) else None
-    given = {**options, "model": model, "plant": CALLABLE if function else plant}
-    given = {name: value for name, value in given.items() if value is not None}
-    chosen = None if cell is None else load_cell(cell)
-    if out is None or not Path(out, SETTINGS).expanduser().exists():
-        # A mistake must not leave a folder behind.
-        if measured is not None:
-            raise InputError("No campaign in --out is waiting for --measured; check --out, or first run without it.")
-        if begun(chosen, given)[1].plant == MANUAL and out is None:
-            raise InputError("A manual campaign lives in a folder; give one as `out`.")
-        if plant == CALLABLE:
-            raise InputError("--plant takes spme, spme-pozzi, p2d or manual; a function can be given only in Python.")
-    with tempfile.TemporaryDirectory() as scratch, locked(scratch if out is None else out) as folder:
-        loop = _Loop(folder, *resumed(folder, chosen, given), function, read, progress)
-        campaign = loop.advance(None if measured is None else Path(measured).expanduser())
-        if out is None:
-            return replace(campaign, folder=None)
-        from .report import campaign_page  # Matplotlib is slow to import
-
-        campaign_page(campaign).write(folder.path / "report.html")
-        return campaign
 
 
 @dataclass
-class _Loop:
+class Loop:
     folder: Folder
     cell: Cell
     options: CampaignOptions
@@ -145,7 +105,7 @@ class _Loop:
             manual.refuse_repeat(file, measurement, [trial.measurement for trial in self.trials])
             trial, notes = Trial(measurement), [*log.notes, *notes]
         elif self.options.plant != CALLABLE:
-            self.simulated = self.simulated or steps.simulated_plant(self.cell, self.options)
+            self.simulated = self.simulated or self._simulated_plant()
             for earlier_trial in self.trials[self.simulated.trials :]:
                 self.simulated.undergo(earlier_trial)
             trial = self.simulated.measure(protocol, steps.seed_for(self.options, number, "noise"))
@@ -155,6 +115,11 @@ class _Loop:
             raise InputError("This campaign's plant is a Python function; go on in Python, and pass it as `plant`.")
         notes += steps.remarks_on(trial.measurement, protocol, self.cell, self.options)
         self.folder.store_trial(number, trial, notes, original)
+
+    def _simulated_plant(self) -> SimulatedPlant:
+        if (drawn := self.folder.imperfections()) is None and (drawn := steps.imperfections(self.cell, self.options)):
+            self.folder.store_imperfections(drawn)
+        return steps.simulated_plant(self.cell, self.options, drawn)
 
     def _taken_as(self, content: bytes) -> int | None:
         """The experiment whose original file this is."""

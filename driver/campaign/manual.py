@@ -49,7 +49,7 @@ def protocol_within(log: Measurement, planned: Protocol, limits: tuple[float, fl
     rows = slice(first, last + 1 + later[0] if len(later) else len(time))
     if np.abs(log.current[1 : first + 1]).max(initial=0.0) > _RESTING * peak or len(later):
         notes.append(f"Only {time[first]:g} to {time[rows][-1]:g} s of {log.name} are this experiment, and are fitted.")
-    return Measurement(time[rows], log.current[rows], log.voltage[rows], name=log.name), notes
+    return log.take(rows), notes
 
 
 def _align(log: Protocol, planned: Protocol) -> tuple[float, float]:

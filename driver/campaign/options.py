@@ -6,30 +6,33 @@ from dataclasses import asdict, dataclass, field, fields, replace
 from typing import Any
 
 from ...data import DEFAULT_PARAMETERS, PAPER_GUESS, Cell, InputError, check_scales, load_cell
-from ...data.cells.scales.naming import SOC
+from ...data.cells.scales.naming import find_parameter
 from ...doe import DesignOptions
-from ...models import MODELS, Mesh, checks
-from ...models.catalogue import open_model
-from ...models.numerics.cell_model import CellModel
+from ...models import Mesh, Model, checks
+from ...models.catalogue import EffectsChoice, ModelChoice, choose_effects, find_model, is_auto
+from .choices import CALLABLE, MANUAL, settled_model, settled_plant, stored_name
 
-MANUAL, CALLABLE = "manual", "callable"
+NONE = "none"
 STOPPING_RULES = ("experiments", "target_variance", "min_gain")
 _MOST_EXPERIMENTS = 999
 _FOR_DESIGN = (
     *("duration", "step", "blocks", "max_c_rate", "max_charge_c_rate", "max_discharge_c_rate", "min_hold"),
     *("min_voltage", "max_voltage", "robust", "check_model", "noise", "soc", "engine", "solver", "mesh"),
+    *("effects", "max_temperature"),
 )
 
 
 @dataclass(frozen=True, kw_only=True)
 class CampaignOptions:
-    """The keyword arguments of `run`. docs/campaigns.md explains each. Times are in s and voltages in V."""
+    """The keyword arguments of `run`, which explains each, as one value."""
 
-    model: str = "spme"
-    plant: str | None = None  # the same as `model`
+    model: ModelChoice = None
+    effects: EffectsChoice = "auto"
+    plant: ModelChoice = None
+    plant_effects: EffectsChoice | None = None
     plant_scales: Mapping[str, float] = field(default_factory=dict)
     scales: Mapping[str, float] = field(default_factory=dict)  # the first guess
-    estimate: Sequence[str] = DEFAULT_PARAMETERS
+    estimate: Sequence[str] | None = None
     experiments: int = 10
     target_variance: float | None = None
     min_gain: float | None = None
@@ -43,6 +46,7 @@ class CampaignOptions:
     min_hold: float | None = None
     min_voltage: float | None = None
     max_voltage: float | None = None
+    max_temperature: float | None = None
     robust: bool = False
     check_model: bool = False
     noise: float = 0.0003
@@ -53,16 +57,30 @@ class CampaignOptions:
     mesh: Mesh | None = None
 
     def settled(self, cell: Cell) -> "CampaignOptions":
-        """Checked against the cell, with every default spelled out, so that equal settings compare equal."""
-        model = checks.choice("model", self.model, MODELS)
-        plant = model if self.plant is None else self.plant
-        if plant != CALLABLE:
-            plant = checks.choice("plant", plant, (*MODELS, MANUAL))
-        estimate = checks.names("estimate", self.estimate, cell)
-        if not set(estimate) - {SOC}:
+        """Checked against the cell, with every default spelled out, so that equal settings compare equal.
+
+        Parameters
+        ----------
+        cell
+            The campaign's cell.
+        """
+        found = find_model(self.model, cell)
+        effects = _spelled(self.effects, cell, found)
+        # Only a fit with effects chooses its own model, and then the plant is the finest.
+        model = None if self.model is None and effects != NONE else settled_model(found)
+        plant = settled_plant(self.plant or model or (cell.has_electrolyte and found.finer) or found)
+        simulated = None if plant in (MANUAL, CALLABLE) else find_model(plant)
+        cell = (simulated or found).complete(found.complete(cell))
+        estimate = checks.names("estimate", self.estimate, cell, found.estimate)
+        if all(map(_is_condition, estimate)):
             raise InputError("--estimate names no parameter of the cell; name at least one.")
-        if self.plant_scales and plant not in MODELS:
-            raise InputError("--plant-scale sets the truth of a simulated plant; leave it out for a real cell.")
+        if simulated is None and (self.plant_scales or self.plant_effects not in (None, NONE)):
+            raise InputError(
+                "--plant-scale and --plant-effects set the truth of a simulated plant; leave them out for a real cell."
+            )
+        imperfections = self.plant_effects or [
+            effect for effect in choose_effects(effects, cell, found) if simulated and effect in simulated.effects
+        ]
         checks.count("experiments", self.experiments, 1, _MOST_EXPERIMENTS)
         checks.count("seed", self.seed, 0)
         if self.target_variance is not None:
@@ -76,10 +94,12 @@ class CampaignOptions:
         settled = replace(
             self,
             model=model,
+            effects=effects,
             plant=plant,
+            plant_effects=_spelled(imperfections, cell, simulated or found),
             estimate=estimate,
-            scales={name: paper[name] for name in estimate if name in paper} | dict(self.scales),
-            plant_scales=dict(self.plant_scales),
+            scales={name: paper[name] for name in estimate if name in paper} | checks.spelled(cell, self.scales),
+            plant_scales=checks.spelled(cell, self.plant_scales),
             soc=cell.initial_soc if self.soc is None else checks.state_of_charge(self.soc),
             engine=checks.choice("engine", self.engine, checks.ENGINES),
             mesh=None if self.mesh == Mesh() else self.mesh,
@@ -93,23 +113,48 @@ class CampaignOptions:
 
     @property
     def wanted(self) -> tuple[str, ...]:
-        """The estimated parameters of the cell. A state of charge belongs to one run, so no design aims at it."""
-        return tuple(name for name in self.estimate if name != SOC)
+        """The estimated parameters of the cell. A condition belongs to one run, so no design aims at it."""
+        return tuple(name for name in self.estimate or DEFAULT_PARAMETERS if not _is_condition(name))
+
+    @property
+    def ideal(self) -> bool:
+        """Whether designs and fits take the cell to be ideal, as the paper does."""
+        return self.effects == NONE
+
+    @property
+    def simulated(self) -> bool:
+        return self.plant not in (MANUAL, CALLABLE)
 
     def for_design(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in _FOR_DESIGN} | {"estimate": self.wanted}
 
-    def plant_model(self, cell: Cell) -> CellModel:
-        """The mesh is that of the model; a plant of another kind has its own default."""
-        return open_model(cell, self.plant, self.mesh if self.plant == self.model else None, names=self.plant_scales)
-
     def to_json(self) -> dict[str, Any]:
-        return json.loads(json.dumps(asdict(self), default=lambda number: number.item()))  # NumPy's numbers
+        named = replace(self, model=stored_name(self.model), plant=stored_name(self.plant))
+        return json.loads(json.dumps(asdict(named), default=lambda number: number.item()))  # NumPy's numbers
 
     @staticmethod
     def from_json(stored: Mapping[str, Any]) -> "CampaignOptions":
+        """The options as `to_json` gave them.
+
+        Parameters
+        ----------
+        stored
+            A folder of the format's version 1 names no effects, and has none.
+        """
         mesh = stored.get("mesh") and Mesh(**stored["mesh"])
-        return CampaignOptions(**{**stored, "mesh": mesh})
+        return CampaignOptions(**{"effects": NONE, **stored, "mesh": mesh})
+
+
+def _is_condition(name: str) -> bool:
+    try:
+        return find_parameter(load_cell("doyle1996"), name).per_run  # every cell has the same conditions
+    except InputError:
+        return False
+
+
+def _spelled(effects: EffectsChoice, cell: Cell, model: Model) -> str:
+    chosen = choose_effects(effects, cell, model)
+    return NONE if not chosen else "auto" if is_auto(effects) else ",".join(chosen)
 
 
 def flag(name: str) -> str:

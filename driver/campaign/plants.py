@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from ...data import InputError, Measurement, Protocol
 from ...data.cells.scales.naming import SOC
+from ...data.series import AMBIENT, TEMPERATURE
 from ...models.numerics.cell_model import CellModel
 from ...models.numerics.response import Response
 from ...solvers.stepper import Start
@@ -15,6 +16,7 @@ from ...solvers.stepper import Start
 Plant = Callable[[Protocol], Measurement | ArrayLike]
 
 REST = 400.0  # s between experiments, as in Pozzi et al.
+LONG_REST = 7200.0  # s, as a laboratory would give a real cell to cool and relax
 _WATCH = 5.0  # s between looks at the voltage during the recharge
 _LOOK_AHEAD = 40  # such steps are simulated at a time
 _TAPER = 0.8  # the current falls by this factor at a voltage limit: a constant-voltage phase as a staircase
@@ -30,11 +32,21 @@ class Trial:
 
 
 class SimulatedPlant:
-    """A cell with the true `scales`, at rest at `soc` to begin with. `limits` (V) bind its recharge."""
+    """A cell with the true `scales`, at rest at `soc` to begin with. `limits` (V) bind its recharge.
+
+    A `rest` of so many seconds follows that.
+    """
 
     def __init__(
-        self, model: CellModel, scales: Mapping[str, float], soc: float, noise: float, limits: tuple[float, float]
+        self,
+        model: CellModel,
+        scales: Mapping[str, float],
+        soc: float,
+        noise: float,
+        limits: tuple[float, float],
+        rest: float,
     ) -> None:
+        self._rest = rest
         self._model, self._values, self._noise, self._limits = model, {**scales, SOC: soc}, noise, limits
         self._state: Start | None = None
         self._discharged = 0.0  # A s since the beginning
@@ -49,8 +61,15 @@ class SimulatedPlant:
             rows = min(rows, self._steps_within_limits(response) + 2)
             if rows < 2:
                 raise response.failure
-        voltage = response.voltage[:rows] + self._noise * np.random.default_rng(seed).standard_normal(rows)
-        measurement = Measurement(protocol.time[:rows], protocol.current[:rows], voltage)
+        rng = np.random.default_rng(seed)
+        voltage = response.voltage[:rows] + self._noise * rng.standard_normal(rows)
+        channels = {
+            output.name: response.outputs[output.name][:rows] + output.noise * rng.standard_normal(rows)
+            for output in self._model.compiled.outputs[1:]
+        }
+        if TEMPERATURE in channels:
+            channels[AMBIENT] = np.full(rows, self._model.cell.temperature)
+        measurement = Measurement(protocol.time[:rows], protocol.current[:rows], voltage, channels=channels)
         state = self._after(response if response.failure is None else self._respond(measurement, self._state))
         return Trial(measurement, self._reset(state, self._discharged + measurement.discharged[-1]))
 
@@ -84,7 +103,7 @@ class SimulatedPlant:
                     lengths.append(steps[:good].sum())
             if good < count:
                 current *= _TAPER
-        return Protocol.from_steps([*currents, 0.0], [*lengths, REST])
+        return Protocol.from_steps([*currents, 0.0], [*lengths, self._rest])
 
     def _steps_within_limits(self, response: Response, direction: float = 0.0) -> int:
         voltage, (low, high) = response.voltage[1:], self._limits

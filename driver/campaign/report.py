@@ -6,9 +6,11 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from ..report.effects import effects_tables
 from ..report.page import Page, number
 from ..report.parameters import parameter_table
 from ..report.style import BLUE, GREY, INK, ORANGE, log_axis, styled
+from .options import NONE
 from .result import Campaign, Round
 
 _MOST_SHOWN = 10  # experiments; of a longer campaign, the first and the latest ones
@@ -16,9 +18,10 @@ _MOST_SHOWN = 10  # experiments; of a longer campaign, the first and the latest 
 
 def campaign_page(campaign: Campaign) -> Page:
     options, rounds, distances = campaign.options, campaign.experiments, campaign.distances
-    page = Page(
-        f"Campaign on {campaign.cell.name}", f"Model: {options.model}. Plant: {options.plant}. {campaign.reason}"
-    )
+    model, plant = (getattr(choice, "name", choice) for choice in (options.model, options.plant))
+    imperfect = "" if options.plant_effects == NONE else ", with imperfections drawn at random"
+    setting = f"Model: {model or 'as each fit chooses'}. Effects: {options.effects}. Plant: {plant}{imperfect}."
+    page = Page(f"Campaign on {campaign.cell.name}", f"{setting} {campaign.reason}")
     if rounds:
         page.headline(
             (str(len(rounds)), "experiments" if len(rounds) > 1 else "experiment"),
@@ -37,6 +40,8 @@ def campaign_page(campaign: Campaign) -> Page:
     parameter_table(page, campaign.parameters, campaign.cell)
     truth = " The dashed line is the plant's truth." if distances else ""
     page.figure(_estimates(campaign), f"Each scale from the first guess on, with its 95 % interval.{truth}")
+
+    effects_tables(page, rounds[-1].effects, campaign.cell)
 
     page.section("Experiments")
     if len(rounds) > 1:

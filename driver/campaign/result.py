@@ -1,16 +1,18 @@
 """What a campaign returns, which is what its folder holds."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 
 from ...data import Cell, Measurement
-from ...models import MODELS, Estimate, Prior, SolverReport
+from ...data.cells import cell_notes, cell_to_document
+from ...models import Estimate, Model, Prior, SolverReport
 from ...models.estimates import table
 from ..results.documents import Document, header, knowledge_to_json, parameters_to_json, plain
-from ..results.reading import parameters_from_json, prior_from_json
+from ..results.reading import fitted_cell_from_json, parameters_from_json, prior_from_json
+from .choices import stored_name
 from .folder import DESIGN, DROPPED, FIT, FITTED, PROTOCOL, Folder
 from .options import CampaignOptions
 from .steps import distance, summed_variance
@@ -48,6 +50,12 @@ class Round:
         On the design and the measurement.
     fit_notes : tuple of str
         On the fit.
+    effects : mapping of mappings of Estimate
+        For each effect in the fit, its unknowns.
+    summary : tuple of str
+        The fit's own.
+    fitted_cell : Cell or None
+        The fit's own, where it has effects.
     """
 
     number: int
@@ -63,6 +71,9 @@ class Round:
     fit_solver: SolverReport
     notes: tuple[str, ...]
     fit_notes: tuple[str, ...]
+    effects: Mapping[str, Mapping[str, Estimate]] = field(default_factory=dict)
+    summary: tuple[str, ...] = ()
+    fitted_cell: Cell | None = None
 
     @property
     def variance(self) -> float:
@@ -86,6 +97,9 @@ def read_round(folder: Folder, number: int) -> Round:
         fit_solver=SolverReport(**fit["solver"]),
         notes=(*design["notes"], *folder.record(number)["notes"]),
         fit_notes=tuple(fit["notes"]),
+        effects={effect: parameters_from_json(unknowns) for effect, unknowns in fit.get("effects", {}).items()},
+        summary=tuple(fit.get("summary", ())),
+        fitted_cell=fitted_cell_from_json(fit) if fit.get("effects") else None,
     )
 
 
@@ -134,12 +148,14 @@ class Campaign:
     @property
     def distances(self) -> list[float] | None:
         """From the estimate after each experiment to the truth, which only a simulated plant has."""
-        if self.options.plant not in MODELS:
+        if not self.options.simulated:
             return None
         return [distance(e.prior.scales, self.options.plant_scales, self.options.wanted) for e in self.experiments]
 
     @property
     def fitted_cell(self) -> Cell:
+        if self.experiments and self.experiments[-1].fitted_cell:
+            return self.experiments[-1].fitted_cell
         soc = self.cell.initial_soc if self.options.soc is None else self.options.soc
         return replace(self.cell.scaled(self.scales), initial_soc=soc)
 
@@ -168,12 +184,14 @@ class Campaign:
         """What a waiting campaign needs from its user."""
         if (protocol := self.next_protocol) is None:
             return None
+        own = f' --model "{self.options.model.source}"' if isinstance(self.options.model, Model) else ""
+        planned = Folder(protocol.parents[1]).series(len(self.experiments) + 1, PROTOCOL)
         return "\n".join(
             [
-                f"1. Bring the cell to rest at a state of charge of {self.options.soc:g}, where its file says that it "
-                f"rests at {self.cell.rest_voltage(self.options.soc):.4f} V.",
+                f"1. Bring the cell to rest at a state of charge of {self.options.soc:g}, where the design expects that it "
+                f"rests at {planned.voltage[0]:.4f} V.",
                 f"2. Run {protocol} (positive current charges); celldoe export converts it for a cycler.",
-                f'3. Go on with: celldoe run --out "{self.folder}" --measured FILE',
+                f'3. Go on with: celldoe run --out "{self.folder}"{own} --measured FILE',
                 f"   or save the export as {protocol.with_name(DROPPED + '.csv')} (any extension), and leave out "
                 "--measured.",
             ]
@@ -181,13 +199,14 @@ class Campaign:
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """Those of the designs and measurements, each once, and those of the last fit."""
+        """Those of the designs and measurements, each once, and those of the last fit and on the cell."""
         numbers: dict[str, list[str]] = {}
         for each in self.experiments:
-            for note in each.notes:
+            for note in (note for note in each.notes if note not in cell_notes(self.cell)):
                 numbers.setdefault(note, []).append(str(each.number))
         earlier = (f"Experiment{'s' * (len(of) > 1)} {', '.join(of)}: {note}" for note, of in numbers.items())
-        return (*earlier, *(self.experiments[-1].fit_notes if self.experiments else ()))
+        last = self.experiments[-1].fit_notes if self.experiments else ()
+        return tuple(dict.fromkeys((*earlier, *last, *cell_notes(self.cell))))
 
     def __str__(self) -> str:
         lines = [self.reason]
@@ -213,10 +232,11 @@ def campaign_to_json(campaign: Campaign, folder: Folder) -> Document:
     document = {
         **last,
         **header("campaign"),
+        **({"fitted_cell": cell_to_document(campaign.fitted_cell)} if rounds else {}),
         "notes": campaign.notes,
         "stop": {"reason": campaign.stop, "message": campaign.reason},
         "next_protocol": campaign.next_protocol and campaign.next_protocol.relative_to(folder.path).as_posix(),
-        "plant": campaign.options.plant,
+        "plant": stored_name(campaign.options.plant),
         "options": campaign.options.to_json(),
         "summed_variance": campaign.variance,
         "distance": distances[-1] if distances else None,

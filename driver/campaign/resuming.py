@@ -6,22 +6,31 @@ from pathlib import Path
 from typing import Any
 
 from ...data import Cell, InputError, load_cell
+from ...models import Model
 from .folder import MEASUREMENT, Folder
 from .options import STOPPING_RULES, CampaignOptions, flag
 
 
 def begun(cell: Cell | None, given: Mapping[str, Any]) -> tuple[Cell, CampaignOptions]:
     cell = cell or load_cell("doyle1996")
-    return cell, CampaignOptions(**given).settled(cell)
+    options = CampaignOptions(**given).settled(cell)
+    return _completed(cell, options), options
+
+
+def _completed(cell: Cell, options: CampaignOptions) -> Cell:
+    """With the numbers that a user's own models bring."""
+    for choice in (options.model, options.plant):
+        cell = choice.complete(cell) if isinstance(choice, Model) else cell
+    return cell
 
 
 def resumed(folder: Folder, cell: Cell | None, given: Mapping[str, Any]) -> tuple[Cell, CampaignOptions]:
     """Options that are left out keep their stored values. Those that are given must agree with them."""
-    if (stored := folder.settings()) is None:
+    if (stored := folder.settings(given)) is None:
         return begun(cell, given)
     own_cell, own, failed = stored
     remedy = "leave it out to go on, or start a new campaign with another --out"
-    if cell is not None and cell != own_cell:
+    if cell is not None and _completed(cell, own) != own_cell:
         raise InputError(f"The campaign in {folder.path} was begun with another --cell ({own_cell.name}); {remedy}.")
     # A folder may come from someone else, and must not choose a program to run.
     if Path(own.solver).name != own.solver and "solver" not in given:
@@ -38,6 +47,8 @@ def resumed(folder: Folder, cell: Cell | None, given: Mapping[str, Any]) -> tupl
 
 
 def _shown(value: Any) -> str:
+    if isinstance(value, Model):
+        return value.name
     if isinstance(value, Mapping):
         value = tuple(f"{name}={scale:.6g}" for name, scale in value.items())
     if value is None or value is False or value == ():

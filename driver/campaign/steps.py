@@ -2,23 +2,30 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from ...data import Cell, Measurement, Protocol
+from ...data.parameters import NO_PRIOR
 from ...doe import Design, design
 from ...estimation import Fit, fit
 from ...models import Estimate, Prior
+from ...models.catalogue import choose_effects, open_model
+from ...models.conditions import logged_ambient
 from ...models.progress import Progress, silent
-from .options import CampaignOptions
-from .plants import SimulatedPlant, Trial
+from ...models.quantity import TEMPERATURE
+from .imperfections import draw_imperfections
+from .options import NONE, CampaignOptions
+from .plants import LONG_REST, REST, SimulatedPlant, Trial
 
 _FIRST_STARTS = 3
 _NOISE_MARGIN = 4  # deviations beyond a limit, which noise alone does not explain
+_ELSEWHERE = 3.0  # K
 
 
 def seed_for(options: CampaignOptions, number: int, purpose: str) -> int:
-    stream = ("design", "noise", "fit").index(purpose)
+    stream = ("design", "noise", "fit", "plant").index(purpose)
     return int(np.random.SeedSequence([options.seed, number, stream]).generate_state(1)[0])
 
 
@@ -42,21 +49,42 @@ def voltage_limits(cell: Cell, options: CampaignOptions) -> tuple[float, float]:
     return cell.voltage_min if low is None else low, cell.voltage_max if high is None else high
 
 
-def simulated_plant(cell: Cell, options: CampaignOptions) -> SimulatedPlant:
-    soc = cell.initial_soc if options.soc is None else options.soc
-    limits = voltage_limits(cell, options)
-    return SimulatedPlant(options.plant_model(cell), options.plant_scales, soc, options.noise, limits)
+def _soc(cell: Cell, options: CampaignOptions) -> float:
+    return cell.initial_soc if options.soc is None else options.soc
+
+
+def imperfections(cell: Cell, options: CampaignOptions) -> dict[str, float]:
+    """What a simulated plant has beside the truth that the user has set, and the parameters that are sought."""
+    effects, fixed = choose_effects(options.plant_effects or NONE), (*options.wanted, *options.plant_scales)
+    return draw_imperfections(cell, options.plant, effects, fixed, _soc(cell, options), seed_for(options, 0, "plant"))
+
+
+def simulated_plant(cell: Cell, options: CampaignOptions, drawn: Mapping[str, float] | None = None) -> SimulatedPlant:
+    """The mesh is that of the model; a plant of another kind has its own default."""
+    scales, mesh = {**(drawn or {}), **options.plant_scales}, options.mesh if options.plant == options.model else None
+    model = open_model(cell, options.plant, mesh, names=scales)
+    rest = REST if options.ideal else LONG_REST
+    return SimulatedPlant(model, scales, _soc(cell, options), options.noise, voltage_limits(cell, options), rest)
 
 
 def remarks_on(measurement: Measurement, planned: Protocol, cell: Cell, options: CampaignOptions) -> list[str]:
     """Where the plant did not do what the design expected."""
     (low, high), voltage, notes = voltage_limits(cell, options), measurement.voltage[1:], []
-    excess = np.maximum(voltage - high, low - voltage)
+    excess = np.where(measurement.set_aside[1:], 0.0, np.maximum(voltage - high, low - voltage))
     if excess[worst := int(excess.argmax())] > _NOISE_MARGIN * options.noise:
         notes.append(
             f"The voltage reached {voltage[worst]:.4f} V at {measurement.time[worst + 1] - measurement.time[0]:g} s, "
             f"{1e3 * excess[worst]:.1f} mV beyond its limit, since the plant differs from the model that the design "
             "used; a campaign begun with --robust, or with narrower voltage limits, leaves a margin."
+        )
+    kelvin = measurement.channels.get(TEMPERATURE.name, np.empty(0))
+    hottest = kelvin[np.isfinite(kelvin)].max(initial=0.0)
+    if hottest > (options.max_temperature or np.inf) + _NOISE_MARGIN * TEMPERATURE.noise:
+        notes.append(f"The cell reached {hottest - 273.15:.1f} degrees Celsius, which is above --max-temperature.")
+    if abs((ambient := logged_ambient(measurement, cell) or cell.temperature) - cell.temperature) > _ELSEWHERE:
+        notes.append(
+            f"The log's ambient is {ambient - 273.15:.1f} degrees Celsius. It is fitted as such, but the tests are "
+            f"designed for {cell.temperature - 273.15:.1f}; a campaign begun with --temperature designs for another."
         )
     if measurement.duration < planned.duration - options.step / 2:
         notes.append(f"The test ended after {measurement.duration:g} s of {planned.duration:g} s.")
@@ -71,18 +99,22 @@ def fit_all(
     progress: Progress = silent,
 ) -> Fit:
     """The fit to every experiment so far, from the latest estimate."""
-    start = cell.initial_soc if options.soc is None else options.soc
-    histories, socs = _histories(cell, start, trials)
+    start, latest = _soc(cell, options), known.scales if known else options.scales
+    if options.ideal:
+        histories, socs = _histories(cell, start, trials)
+        given: dict[str, Any] = {"scales": latest, "soc": socs, "histories": histories}
+        # Only then is the noise all that the residuals hold.
+        given["noise"] = options.noise if (options.plant, options.plant_effects) == (options.model, NONE) else None
+    else:
+        # All runs under the first priors give the exact posterior; the last fit as a prior would only approximate it.
+        given = {"scales": options.scales, "start": latest, "leave_one_out": False}
     return fit(
         [trial.measurement for trial in trials],
         replace(cell, initial_soc=start),  # a real cell's run starts there unless its rest voltage says otherwise
         options.model,
         estimate=options.estimate,
-        scales=known.scales if known else options.scales,
-        soc=socs,
-        histories=histories,
-        # Only then is the noise all that the residuals hold.
-        noise=options.noise if options.plant == options.model else None,
+        effects=options.effects,
+        priors=NO_PRIOR,  # with a Prior, the scales refer to this cell at any temperature of the logs
         starts=1 if known else _FIRST_STARTS,
         check_model=options.check_model,
         engine=options.engine,
@@ -90,6 +122,7 @@ def fit_all(
         seed=seed_for(options, len(trials), "fit"),
         mesh=options.mesh,
         progress=progress,
+        **given,
     )
 
 

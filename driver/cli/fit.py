@@ -7,7 +7,7 @@ import typer
 from . import flags
 from .estimates import say_parameters
 from .flags import DEFAULT_CELL, option
-from .parsing import open_cell, parse_mesh, parse_names, parse_pairs, parse_scales
+from .parsing import open_cell, parse_mesh, parse_names, parse_pairs, parse_scales, parse_temperature, refuse
 from .read_flags import with_read_options
 from .terminal import progress_bar, say, say_notes, say_table, say_written
 
@@ -28,8 +28,9 @@ def fit(
     data: Annotated[list[str], typer.Argument(metavar="DATA...", help="Logs with time, current and voltage.")],
     *,
     out: flags.OutFolderOption,
-    cell: flags.CellOption = DEFAULT_CELL,
+    cell: flags.OptionalCellOption = None,
     model: flags.ModelOption = None,
+    effects: flags.EffectsOption = "auto",
     each: Annotated[bool, option("--each", None, "Fit every file as its own cell, and write one table.")] = False,
     soc: Annotated[
         list[float] | None,
@@ -39,8 +40,10 @@ def fit(
     bound: Annotated[
         list[str] | None, option("--bound", "NAME=LOW:HIGH", "The range of a parameter's scale. Repeatable.")
     ] = None,
-    prior: Annotated[
-        list[str] | None, option("--prior", "NAME=MEAN:STD", "A Gaussian prior on a parameter's scale. Repeatable.")
+    prior: flags.PriorOption = None,
+    after: Annotated[
+        str | None,
+        option("--after", "DIR", "Build on an earlier fit of other runs: its cell, and all that it learned."),
     ] = None,
     noise: Annotated[
         Number, option("--noise", "VOLTS", "Standard deviation of the voltage noise; by default estimated.")
@@ -55,9 +58,15 @@ def fit(
     validate: Annotated[
         list[str] | None, option("--validate", "FILE", "Score the fit on a run that it has not seen. Repeatable.")
     ] = None,
+    no_leave_one_out: Annotated[
+        bool, option("--no-leave-one-out", None, "Save the time of predicting each run from the others.")
+    ] = False,
     max_rows: Annotated[int, option("--max-rows", "N", "Thin a longer log to about this many rows.")] = 10_000,
     scale: flags.ScaleOption = None,
-    temperature: flags.TemperatureOption = None,
+    temperature: Annotated[
+        list[str] | None,
+        option("--temperature", "T", "The ambient, as in 10C, once or for each file; by default from the log."),
+    ] = None,
     engine: flags.EngineOption = "auto",
     solver: flags.SolverOption = "bundled",
     mesh: flags.MeshOption = None,
@@ -72,20 +81,26 @@ def fit(
     Writes cell.toml, cell.bpx.json, result.json and report.html; with --each, a folder of these for each file.
     """
     from ... import estimation
-    from ...models.catalogue import find_model
+    from ...models.catalogue import choose_effects, find_model
     from ..batch import fit_each, folder_names
     from ..report.saving import FIT_FILES, batch_files, save
     from ..results.output import check_folder
+    from ..results.reading import load_prior, result_path
     from ..workers.executors import open_executor
 
     names = batch_files(folder_names(data)) if each else FIT_FILES
-    folder, guess = check_folder(out, names, [cell, *data, *(validate or ())]), open_cell(cell, temperature)
+    earlier = [] if after is None else [result_path(after)]
+    folder = check_folder(out, names, [cell or DEFAULT_CELL, *data, *(validate or ()), *earlier])
+    if after is not None and prior:
+        refuse("--after brings its own prior; leave out --prior.")
+    guess, known = (open_cell(cell or DEFAULT_CELL), None) if after is None else load_prior(after, cell)
     found = find_model(model, guess)
+    usual = (known.wanted or known.names) if known else found.estimate
     options: dict[str, Any] = {
         "soc": soc or None,
-        "estimate": found.estimate if estimate is None else parse_names(estimate, found.estimate),
+        "estimate": usual if estimate is None else parse_names(estimate, found.estimate),
         "bounds": parse_pairs("--bound", bound, "D_e=0.5:2"),
-        "priors": parse_pairs("--prior", prior, "D_e=1:0.2"),
+        "priors": known or parse_pairs("--prior", prior, "D_e=1:0.2"),
         "noise": noise,
         "correlated": not white_noise,
         "starts": starts,
@@ -99,6 +114,13 @@ def fit(
         "mesh": parse_mesh(mesh, volumes),
         "seed": seed,
     }
+    if effects != "auto":
+        choose_effects(effects, guess, found)
+        options["effects"] = effects
+    if temperature:
+        options["temperature"] = [parse_temperature(text) for text in temperature]
+    if no_leave_one_out:
+        options["leave_one_out"] = False
     estimation.FitOptions(**options)  # a mistyped option is reported before a long log is read
     runs = [] if each else [_measurement(path, read, guess) for path in data]
     options["validate"] = [_measurement(path, read, guess) for path in validate or ()]
@@ -141,21 +163,31 @@ def _repays_workers(runs: list["Measurement"], cost: float, options: dict[str, A
 
 def _show_fit(result: "Fit") -> None:
     from ..report.page import number
-    from ..report.wording import millivolts, solved_by, span
+    from ..report.wording import millivolts, percent, score, solved_by, span
+    from ..results.fit import fit_notes
 
     say(f"\nFit of {result.cell.name} ({solved_by(result)})")
+    for sentence in result.summary:
+        say(sentence)
+    if result.summary:
+        say()
     say(f"Residual: {millivolts(result.rmse)} RMS, from {millivolts(result.rmse_before)} before the fit")
-    listed = [("Run", result.runs if len(result.runs) > 1 else ()), ("Validation on", result.validation)]
-    for label, runs in listed:
+    singly = len(result.runs) > 1 or result.runs[0].temperature_rmse is not None
+    listed = {"Run": result.runs * singly, "Left out in turn,": result.left_out, "Validation on": result.validation}
+    for label, runs in listed.items():
         for run in runs:
-            say(f"{label} {run.measurement.name}: {millivolts(run.rmse)}, from {millivolts(run.rmse_before)}")
+            say(f"{label} {run.measurement.name}: {score(run)}")
     columns = {}
     if result.bootstrap:
         columns["bootstrap"] = {name: span(*ends) for name, ends in result.bootstrap.intervals.items()}
     if result.model_bias:
         columns["by the P2D"] = {name: number(p.scale, 4) for name, p in result.model_bias.corrected.items()}
+    if all(p.from_data is not None for p in result.parameters.values()) and result.effects:
+        columns["from data"] = {name: percent(p.from_data) for name, p in result.parameters.items()}
     say_parameters(result.parameters, result.cell, **columns)
-    say_notes(result.notes)
+    if result.effects:
+        say(f"Fitted with them, and shown in the report: {', '.join(result.effects)}")
+    say_notes(fit_notes(result))
 
 
 def _show_batch(result: "Batch") -> None:

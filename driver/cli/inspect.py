@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 def inspect(
     *,
     cell: flags.CellOption = DEFAULT_CELL,
-    model: flags.ModelOption = "spme",
+    model: flags.ModelOption = None,
     problem: Annotated[str, option("--problem", "PROBLEM", "simulate, design or fit.")] = "simulate",
     duration: Annotated[
         float | None, option("--duration", "SECONDS", "The horizon, in steps of 5 s; by default a short one.")
@@ -30,15 +30,17 @@ def inspect(
     out: Annotated[str | None, option("--out", "DIR", "Write a report, JSON, and the equations in LaTeX.")] = None,
 ) -> None:
     """Show the size, structure and equations of a Pyomo problem."""
+    from ...models.catalogue import find_model
     from ..inspection.inspection import FILES, check_nl, inspect_problem
     from ..inspection.problems import Problem
     from ..results.output import check_folder
 
+    opened = open_cell(cell, temperature)
     chosen = Problem(
         problem,
-        model or "spme",
+        find_model(model, opened),
         duration,
-        cell=open_cell(cell, temperature),
+        cell=opened,
         scales=parse_scales(scale),
         soc=soc,
         mesh=parse_mesh(mesh, volumes),

@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 from . import flags
 from .flags import option
-from .parsing import open_cell, parse_mesh, parse_names, parse_scales, refuse
+from .parsing import open_cell, parse_mesh, parse_names, parse_scales, parse_temperature, refuse
 from .read_flags import with_read_options
 from .terminal import progress_bar, say
 
@@ -15,9 +15,10 @@ def run(
     out: Annotated[str, option("--out", "DIR", "The campaign's folder. An existing campaign is resumed.")],
     cell: flags.OptionalCellOption = None,
     plant: Annotated[
-        str | None, option("--plant", "PLANT", "spme, spme-pozzi, p2d, or manual for a cycler; by default the model.")
+        str | None, option("--plant", "PLANT", "A model to simulate, or manual for a cycler; by default the model.")
     ] = None,
-    model: Annotated[str | None, option("--model", "MODEL", "spme (default), spme-pozzi or p2d.")] = None,
+    model: flags.ModelOption = None,
+    effects: flags.OptionalEffectsOption = None,
     measured: Annotated[
         str | None, option("--measured", "FILE", "The cycler's file that a manual campaign is waiting for.")
     ] = None,
@@ -34,6 +35,9 @@ def run(
     plant_scale: Annotated[
         list[str] | None, option("--plant-scale", "NAME=FACTOR", "A simulated plant's true scale. Repeatable.")
     ] = None,
+    plant_effects: Annotated[
+        str | None, option("--plant-effects", "A,B", "A simulated plant's random imperfections; by default --effects.")
+    ] = None,
     estimate: flags.EstimateOption = None,
     duration: Annotated[float | None, option("--duration", "SECONDS", "Of each experiment (default 1000).")] = None,
     step: Annotated[float | None, option("--step", "SECONDS", "Between samples and changes (default 5).")] = None,
@@ -46,6 +50,7 @@ def run(
     min_hold: Annotated[float | None, option("--min-hold", "SECONDS", "Hold each current at least so long.")] = None,
     min_voltage: Annotated[float | None, option("--min-voltage", "VOLTS", "By default the cell's limit.")] = None,
     max_voltage: Annotated[float | None, option("--max-voltage", "VOLTS", "By default the cell's limit.")] = None,
+    max_temperature: flags.MaxTemperatureOption = None,
     robust: Annotated[bool, option("--robust", None, "Keep the limits even if the estimate is wrong.")] = False,
     check_model: Annotated[bool, option("--check-model", None, "Check each design and each fit on the P2D.")] = False,
     noise: Annotated[float | None, option("--noise", "VOLTS", "Deviation of the noise (default 0.0003).")] = None,
@@ -70,7 +75,9 @@ def run(
         result = campaign.run(
             None if cell is None else open_cell(cell, temperature),
             model,
+            effects=effects,
             plant=plant,
+            plant_effects=plant_effects,
             out=out,
             measured=measured,
             read=read,
@@ -80,7 +87,7 @@ def run(
             min_gain=min_gain,
             scales=parse_scales(scale) or None,
             plant_scales=parse_scales(plant_scale, "--plant-scale") or None,
-            estimate=parse_names(estimate),
+            estimate=parse_names(estimate, ["default"]),
             duration=duration,
             step=step,
             blocks=blocks,
@@ -90,6 +97,9 @@ def run(
             min_hold=min_hold,
             min_voltage=min_voltage,
             max_voltage=max_voltage,
+            max_temperature=None
+            if max_temperature is None
+            else parse_temperature(max_temperature, "--max-temperature"),
             robust=robust or None,
             check_model=check_model or None,
             noise=noise,

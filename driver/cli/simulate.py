@@ -1,10 +1,10 @@
 """The command `simulate`."""
 
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from . import flags
 from .flags import DEFAULT_CELL, option
-from .parsing import open_cell, parse_mesh, parse_scales
+from .parsing import open_cell, parse_mesh, parse_scales, parse_temperature
 from .read_flags import with_read_options
 from .terminal import progress_bar, say, say_notes
 
@@ -20,6 +20,9 @@ def simulate(
     out: flags.OutFileOption,
     cell: flags.CellOption = DEFAULT_CELL,
     model: flags.ModelOption = None,
+    effects: Annotated[
+        str, option("--effects", "A,B", "auto: those that the cell file switches on; or none, all, heat, hysteresis.")
+    ] = "auto",
     soc: flags.SocOption = None,
     noise: flags.NoiseOption = 0.0,
     seed: flags.SeedOption = 0,
@@ -38,12 +41,16 @@ def simulate(
     from ..results.output import check_csv
 
     path, chosen = check_csv(out, [current, cell]), open_cell(cell, temperature)
-    scales, sizes = parse_scales(scale), parse_mesh(mesh, volumes)
+    options: dict[str, Any] = {
+        "scales": parse_scales(scale),
+        "temperature": temperature and parse_temperature(temperature),
+        "mesh": parse_mesh(mesh, volumes),
+    }
     log = read_log(current, read, need_voltage=False, one_c=chosen.one_c)
     say(log.summary())
     with progress_bar() as progress:
         progress("Simulating", None)
-        result = models.simulate(log.series, chosen, model, scales=scales, soc=soc, noise=noise, seed=seed, mesh=sizes)
+        result = models.simulate(log.series, chosen, model, effects=effects, soc=soc, noise=noise, seed=seed, **options)
     write_bdf(result, path)
     _show_simulation(result, log.series, chosen.initial_soc if soc is None else soc)
     say(f"Wrote {path}")
@@ -51,10 +58,14 @@ def simulate(
 
 def _show_simulation(result: "Simulation", given: "Protocol", soc: float) -> None:
     from ...data import Measurement
+    from ...data.series import TEMPERATURE
     from ..report.wording import millivolts
 
     voltage = result.voltage
     say(f"Simulated from a state of charge of {soc:.4g}: {voltage.min():.4f} V to {voltage.max():.4f} V")
+    if (kelvin := result.channels.get(TEMPERATURE)) is not None:
+        say(f"Temperature: {kelvin.min() - 273.15:.2f} to {kelvin.max() - 273.15:.2f} degrees Celsius")
     if isinstance(given, Measurement):
-        say(f"Against the file's own voltage: {millivolts(((voltage - given.voltage)[1:] ** 2).mean() ** 0.5)} RMS")
+        errors = (voltage - given.voltage)[1:][~given.set_aside[1:]]
+        say(f"Against the file's own voltage: {millivolts((errors**2).mean() ** 0.5)} RMS")
     say_notes(result.notes)

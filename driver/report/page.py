@@ -34,6 +34,11 @@ class Page:
         """A row of large figures, each as (value, what it is)."""
         self._add("headline", figures=figures)
 
+    def summary(self, sentences: Iterable[str]) -> None:
+        """What to read first. Without any sentence, nothing is shown."""
+        if sentences := list(sentences):
+            self._add("summary", sentences=sentences)
+
     def notes(self, notes: Iterable[str]) -> None:
         """Sentences that the reader should not miss. Without any, nothing is shown."""
         if notes := list(notes):

@@ -10,23 +10,33 @@ from ...data.cells.scales.naming import find_parameter
 from ...models import Estimate
 from .page import Page, number
 from .style import BLUE, GREY, INK, ORANGE, RED, legend_above, log_axis, styled
-from .wording import meaning, plus_minus, span, typeset, verdict
+from .wording import meaning, percent, plus_minus, span, typeset, verdict
 
 
-def parameter_table(page: Page, parameters: Mapping[str, Estimate], cell: Cell, nuisance: Sequence[str] = ()) -> None:
-    rows = [
-        [
-            meaning(name),
-            name,
-            number(physical_value(cell, name, p.scale)[0], 4),
-            span(*(None if end is None else physical_value(cell, name, end)[0] for end in (p.low, p.high))),
-            typeset(physical_value(cell, name, p.scale)[1]),
-            plus_minus(p),
-            "nuisance" if name in nuisance else verdict(p),
-        ]
-        for name, p in parameters.items()
-    ]
-    page.table(["Parameter", "Name", "Value", "95 % interval", "Unit", "Scale \u00b1 std", ""], rows, "<<>><><")
+def parameter_table(
+    page: Page, parameters: Mapping[str, Estimate], cell: Cell, nuisance: Sequence[str] = (), names: bool = True
+) -> None:
+    def value(name: str, scale: float | None) -> float | None:
+        return None if scale is None else physical_value(cell, name, scale)[0]
+
+    def interval(name: str, p: Estimate) -> str:
+        parameter = find_parameter(cell, name)
+        falling = parameter.physical(2.0) < parameter.physical(1.0)  # a negative value, which a scale multiplies
+        return span(*(value(name, end) for end in ((p.high, p.low) if falling else (p.low, p.high))))
+
+    found = parameters.items()
+    columns = {
+        "<Parameter": [meaning(name) for name in parameters],
+        "<Name": list(parameters) * names,
+        ">Value": [number(value(name, p.scale), 4) for name, p in found],
+        ">95 % interval": [interval(name, p) for name, p in found],
+        "<Unit": [typeset(find_parameter(cell, name).unit) for name in parameters],
+        ">Scale \u00b1 std": [plus_minus(p) for _, p in found] * names,
+        ">From the data": [percent(p.from_data) for _, p in found] * any(p.from_data is not None for _, p in found),
+        "<": ["nuisance" if name in nuisance else verdict(p) for name, p in found],
+    }
+    shown = {title: cells for title, cells in columns.items() if cells}
+    page.table([title[1:] for title in shown], zip(*shown.values(), strict=True), "".join(title[0] for title in shown))
 
 
 def draw_intervals(axes: Any, estimates: Mapping[int, Estimate], logarithmic: bool = True) -> None:

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 from ...data import Measurement, write_bdf, write_bpx, write_cell
 from ...data.files import write_atomically
 from ..results import documents
+from ..results.fit import fit_to_json
 from ..results.output import PathLike, check_folder, staged
 from ..workers.executors import worker_was_lost
 
@@ -65,12 +66,12 @@ def plot(result: "Design | Fit | Batch | Measurement") -> "Figure":
     from ...doe import Design
     from ...estimation import Fit
     from ..results.batch import Batch
-    from . import batch, design, fit
+    from . import batch, design, runs
 
     if isinstance(result, Design):
         return design.protocol_figure(result)
     if isinstance(result, Fit):
-        return fit.runs_figure([*result.runs, *result.validation])
+        return runs.runs_figure([*result.runs, *result.validation])
     if isinstance(result, Batch):
         return batch.spread_figure(result)
     if isinstance(result, Measurement):
@@ -95,7 +96,7 @@ def _write_fit(fit: "Fit", folder: Path) -> tuple[str, ...]:
 
     write_cell(fit.fitted_cell, folder / "cell.toml")
     write_bpx(fit.fitted_cell, folder / "cell.bpx.json")
-    documents.write_json(documents.fit_to_json(fit), folder / "result.json")
+    documents.write_json(fit_to_json(fit), folder / "result.json")
     fit_page(fit).write(folder / "report.html")
     return FIT_FILES
 

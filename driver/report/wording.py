@@ -8,7 +8,7 @@ from .page import number
 
 if TYPE_CHECKING:
     from ...doe import Design
-    from ...estimation import Fit
+    from ...estimation import Comparison, Fit
     from ...models import Estimate
     from ..results.batch import Batch
 
@@ -60,6 +60,17 @@ def meaning(name: str) -> str:
 
 def millivolts(volts: float) -> str:
     return "under 0.001 mV" if abs(volts) < 1e-6 else f"{number(1e3 * volts)} mV"
+
+
+def percent(share: float | None) -> str:
+    return "-" if share is None else f"{100 * share:.0f} %"
+
+
+def score(run: "Comparison") -> str:
+    """A run's RMS errors."""
+    kelvin = "" if run.temperature_rmse is None else f"; temperature {number(run.temperature_rmse, 2)} K"
+    part = "" if run.followed else f"; only the first {len(run.voltage):,} rows are followed"
+    return f"{millivolts(run.rmse)}, from {millivolts(run.rmse_before)}{kelvin}{part}"
 
 
 def physical(cell: Cell, name: str, scale: float) -> str:

@@ -10,7 +10,8 @@ from typing import Any
 from ...data.export import spreadsheet_text
 from ...estimation import Fit
 from ...models import Estimate
-from .documents import Document, fit_to_json, header
+from .documents import Document, header
+from .fit import fit_to_json
 from .reading import parameters_from_json
 
 

@@ -16,7 +16,6 @@ from ...data.files import write_atomically
 
 if TYPE_CHECKING:
     from ...doe import Design
-    from ...estimation import Comparison, Fit
     from ...models import Estimate, Prior
 
 FORMAT_VERSION = 1
@@ -109,52 +108,3 @@ def design_to_json(design: "Design") -> Document:
     }
     del document["prior"]  # a design measures nothing
     return plain(document)
-
-
-def fit_to_json(fit: "Fit") -> Document:
-    parameters, bias, noise = parameters_to_json(fit.parameters, fit.cell), fit.model_bias, fit.noise
-    for name, entry in parameters.items():
-        entry["model_bias"] = bias and bias.bias[name]
-    document = {
-        **header("fit"),
-        "model": fit.model,
-        "engine": fit.engine,
-        "solver": fit.solver,
-        "rmse_V": fit.rmse,
-        "rmse_before_V": fit.rmse_before,
-        "parameters": parameters,
-        "notes": fit.notes,
-        "runs": [_comparison(run) for run in fit.runs],
-        "validation": [_comparison(run) for run in fit.validation],
-        "noise": {
-            "std_V": noise.std,
-            "estimated": noise.estimated,
-            "lag_one": noise.lag_one,
-            "persistence": noise.persistence,
-            "correlated_share": noise.correlated_share,
-        },
-        "residual_test": {"passed": fit.residual_test.passed, **plain(fit.residual_test)},
-        "identifiability": fit.identifiability,
-        "model_bias": bias and bias.bias,
-        "model_check": bias and {"rmse_V": bias.rmse, "parameters": parameters_to_json(bias.corrected, fit.cell)},
-        "profiles": fit.profiles,
-        "bootstrap": fit.bootstrap and {"intervals": fit.bootstrap.intervals, **plain(fit.bootstrap)},
-        "covariance": {"names": list(fit.parameters), "matrix": fit.covariance},
-        "initial_soc": fit.runs[0].soc,
-        **knowledge_to_json(fit.cell, fit.scales, fit.prior),
-    }
-    return plain(document)
-
-
-def _comparison(run: "Comparison") -> Document:
-    return {
-        "name": run.measurement.name,
-        "rows": len(run.measurement.time),
-        "rows_followed": len(run.voltage),
-        "rows_followed_before": len(run.voltage_before),
-        "duration_s": run.measurement.duration,
-        "soc": run.soc,
-        "soc_source": run.soc_source,
-        "rmse_V": run.rmse,
-        "rmse_before_V": run.rmse_before,
-    }

@@ -63,6 +63,11 @@ def prior_from_json(stored: Mapping[str, Any]) -> Prior:
     )
 
 
+def fitted_cell_from_json(document: Mapping[str, Any]) -> Cell | None:
+    """None in a file from before that field, whose cell is just the scaled one."""
+    return cell_from_toml(document["fitted_cell"], "fitted_cell") if "fitted_cell" in document else None
+
+
 def load_prior(source: PathLike, cell: Cell | PathLike | None = None) -> tuple[Cell, Prior]:
     """What a saved fit or run has learned, for `design(cell, prior=prior)`.
 
@@ -88,8 +93,9 @@ def load_prior(source: PathLike, cell: Cell | PathLike | None = None) -> tuple[C
     try:
         base, prior = cell_from_toml(document["cell"], "cell"), prior_from_json(document["prior"])
         prior = replace(prior, names=checks.names("estimate", prior.names, base))
-        base = replace(base, initial_soc=document.get("initial_soc", base.initial_soc))
-        fitted = base.scaled(prior.scales)
+        empty, full = document.get("window") or (0.0, 1.0)
+        base = replace(base, initial_soc=empty + (full - empty) * document.get("initial_soc", base.initial_soc))
+        fitted = fitted_cell_from_json(document) or base.scaled(prior.scales)
     except (LookupError, TypeError, ValueError, AttributeError):
         raise InputError(f"The cell or the prior in {path} is damaged; run the fit again.") from None
     if cell is not None and not _is_either(given := load_cell(cell), base, fitted):

@@ -1,0 +1,80 @@
+"""A fit's result.json."""
+
+from typing import TYPE_CHECKING
+
+from ...data import Protocol
+from ...data.cells import cell_notes, cell_to_document
+from .documents import Document, header, knowledge_to_json, parameters_to_json, plain
+
+if TYPE_CHECKING:
+    from ...estimation import Comparison, Fit
+
+
+def fit_notes(fit: "Fit") -> tuple[str, ...]:
+    """Its own notes, and those on the cell file that it started from."""
+    return tuple(dict.fromkeys((*fit.notes, *cell_notes(fit.cell))))
+
+
+def fit_to_json(fit: "Fit") -> Document:
+    parameters, bias, noise = parameters_to_json(fit.parameters, fit.cell), fit.model_bias, fit.noise
+    for name, entry in parameters.items():
+        entry["model_bias"] = bias and bias.bias[name]
+    document = {
+        **header("fit"),
+        "model": fit.model,
+        "engine": fit.engine,
+        "solver": fit.solver,
+        "rmse_V": fit.rmse,
+        "rmse_before_V": fit.rmse_before,
+        "summary": fit.summary,
+        "parameters": parameters,
+        "notes": fit_notes(fit),
+        "runs": [_comparison(run) for run in fit.runs],
+        "validation": [_comparison(run) for run in fit.validation],
+        "left_out": [_comparison(run) for run in fit.left_out],
+        "effects": {effect: parameters_to_json(unknowns, fit.cell) for effect, unknowns in fit.effects.items()},
+        "explained_V": fit.explained,
+        "finish": fit.finish,
+        "mesh": fit.mesh,
+        "noise": {
+            "std_V": noise.std,
+            "estimated": noise.estimated,
+            "lag_one": noise.lag_one,
+            "persistence": noise.persistence,
+            "correlated_share": noise.correlated_share,
+        },
+        "residual_test": {"passed": fit.residual_test.passed, **plain(fit.residual_test)},
+        "identifiability": fit.identifiability,
+        "model_bias": bias and bias.bias,
+        "model_check": bias and {"rmse_V": bias.rmse, "parameters": parameters_to_json(bias.corrected, fit.cell)},
+        "profiles": fit.profiles,
+        "bootstrap": fit.bootstrap and {"intervals": fit.bootstrap.intervals, **plain(fit.bootstrap)},
+        "covariance": {"names": list(fit.parameters), "matrix": fit.covariance},
+        "initial_soc": fit.runs[0].soc,
+        "window": fit.window,
+        **knowledge_to_json(fit.cell, fit.scales, fit.prior),
+        "starting_prior": fit.starting_prior,
+        "fitted_cell": cell_to_document(fit.fitted_cell),
+    }
+    return plain(document)
+
+
+def _comparison(run: "Comparison") -> Document:
+    return {
+        "name": run.measurement.name,
+        "rows": len(run.measurement.time),
+        "rows_followed": len(run.voltage),
+        "rows_followed_before": len(run.voltage_before),
+        "duration_s": run.measurement.duration,
+        "soc": run.soc,
+        "soc_source": run.soc_source,
+        "rmse_V": run.rmse,
+        "rmse_before_V": run.rmse_before,
+        "temperature_rmse_K": run.temperature_rmse,
+        "start": run.start,
+        "conditions": plain(run.conditions) | {"history": _history(run.conditions.history)},
+    }
+
+
+def _history(history: Protocol | None) -> Document | None:
+    return history and {"time": history.time, "current": history.current}
