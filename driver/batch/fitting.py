@@ -104,8 +104,8 @@ def fit_each(
     folder = None if out is None else check_folder(out, batch_files(names), files).resolve()
     work = Work([Entry(os.fspath(file), name) for file, name in zip(files, names, strict=True)], folder, progress)
     work.report()
-    for index, conditions in enumerate(own):
-        if task := work.prepare(index, read, cell, model, options | conditions):
+    for index, its_own in enumerate(own):
+        if task := work.prepare(index, read, cell, model, options | its_own):
             work.start(index, task, executor)
     work.finish(executor)
     batch = work.batch()

@@ -18,7 +18,6 @@ _MOST_EXPERIMENTS = 999
 _FOR_DESIGN = (
     *("duration", "step", "blocks", "max_c_rate", "max_charge_c_rate", "max_discharge_c_rate", "min_hold"),
     *("min_voltage", "max_voltage", "robust", "check_model", "noise", "soc", "engine", "solver", "mesh"),
-    *("effects", "max_temperature"),
 )
 
 

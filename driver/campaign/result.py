@@ -188,8 +188,8 @@ class Campaign:
         planned = Folder(protocol.parents[1]).series(len(self.experiments) + 1, PROTOCOL)
         return "\n".join(
             [
-                f"1. Bring the cell to rest at a state of charge of {self.options.soc:g}, where the design expects that it "
-                f"rests at {planned.voltage[0]:.4f} V.",
+                f"1. Bring the cell to rest at a state of charge of {self.options.soc:g}, where the design expects "
+                f"that it rests at {planned.voltage[0]:.4f} V.",
                 f"2. Run {protocol} (positive current charges); celldoe export converts it for a cycler.",
                 f'3. Go on with: celldoe run --out "{self.folder}"{own} --measured FILE',
                 f"   or save the export as {protocol.with_name(DROPPED + '.csv')} (any extension), and leave out "

@@ -60,7 +60,7 @@ def potentials_figure(before: Cell, after: Cell) -> Figure:
             [[*_SIDES, "cell"], [*(f"{side} change" for side in _SIDES), "cell"]], height_ratios=(2, 1)
         )
         for cell, colour, label in ((before, ORANGE, "cell file"), (after, BLUE, "fitted")):
-            style = {"color": colour, "marker": "o", "markersize": 4, "markevery": [0, -1], "label": label}
+            style: Any = {"color": colour, "marker": "o", "markersize": 4, "markevery": [0, -1], "label": label}
             for side in _SIDES:
                 electrode = getattr(cell, side)
                 grid[side].plot(_used(electrode), electrode.rest_potential(_used(electrode)), **style)

@@ -27,7 +27,7 @@ def fit_page(fit: Fit) -> Page:
         page.section("What explained the misfit")
         page.figure(
             explained_figure(fit.explained),
-            "The residual as each group of unknowns joined the fit. Where two could explain the same, the earlier does.",
+            "The residual as each group of unknowns joined the fit. What two could explain goes to the earlier.",
         )
     if fit.window is not None:
         balance_section(page, cell, fit.fitted_cell)

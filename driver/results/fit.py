@@ -77,4 +77,4 @@ def _comparison(run: "Comparison") -> Document:
 
 
 def _history(history: Protocol | None) -> Document | None:
-    return history and {"time": history.time, "current": history.current}
+    return None if history is None else {"time": history.time, "current": history.current}

@@ -100,7 +100,18 @@ def test_every_fit_option_has_its_flag(here, monkeypatch):
     flags += " --white-noise --starts 4 --profile --bootstrap 25 --check-model --validate run.csv --max-rows 30"
     flags += " --engine pyomo --solver pounce --seed 7 --mesh first_element=0.5 --scale D_e=2 --jobs 1"
     seen = received(monkeypatch, estimation, "fit", *flags.split())
-    assert set(seen) == {field.name for field in fields(estimation.FitOptions)} - {"histories"}
+    flags += " --effects heat,balance --temperature 10C --temperature 300 --no-leave-one-out"
+    further = received(monkeypatch, estimation, "fit", *flags.split())
+    assert set(further) == {field.name for field in fields(estimation.FitOptions)} - {
+        "histories",
+        "start",
+        "conditions",
+    }
+    assert {name: further[name] for name in further.keys() - seen.keys()} == {
+        "effects": "heat,balance",
+        "temperature": [283.15, 300],
+        "leave_one_out": False,
+    }
     assert [run.name for run in seen.pop("validate")] == ["run.csv"]
     assert seen == {
         "soc": [0.9, 0.8],
