@@ -23,7 +23,7 @@ from .locking import LOCK, lock
 from .options import CampaignOptions
 from .plants import Trial
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 1
 SETTINGS, PROTOCOL, DESIGN, FIT, FITTED = "campaign.json", "protocol.bdf.csv", "design.json", "fit.json", "fit.bdf.csv"
 MEASUREMENT, RECORD, DATA, RESET = "measurement", "measurement.json", "data.bdf.csv", "reset.bdf.csv"
 TRUTH = "plant.json"
@@ -75,7 +75,7 @@ class Folder:
         if not path.exists():
             return None
         stored = _read_json(path)
-        if (version := stored.get("format_version")) not in range(1, FORMAT_VERSION + 1):
+        if (version := stored.get("format_version")) != FORMAT_VERSION:
             remedy = "upgrade celldoe" if isinstance(version, int) and version > FORMAT_VERSION else _RESTORE
             raise InputError(f"{path} has format version {version!r:.20}, not {FORMAT_VERSION}; {remedy}.")
         with _undamaged(path):

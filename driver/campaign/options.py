@@ -9,7 +9,8 @@ from ...data import DEFAULT_PARAMETERS, PAPER_GUESS, Cell, InputError, check_sca
 from ...data.cells.scales.naming import find_parameter
 from ...doe import DesignOptions
 from ...models import Mesh, Model, checks
-from ...models.catalogue import EffectsChoice, ModelChoice, choose_effects, find_model, is_auto
+from ...models.catalogue import EffectsChoice, ModelChoice, choose_effects, find_model, is_auto, open_model
+from ...models.numerics.cell_model import CellModel
 from .choices import CALLABLE, MANUAL, settled_model, settled_plant, stored_name
 
 NONE = "none"
@@ -127,6 +128,16 @@ class CampaignOptions:
     def for_design(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in _FOR_DESIGN} | {"estimate": self.wanted}
 
+    def plant_model(self, cell: Cell) -> CellModel:
+        """A simulated plant's. The mesh is that of the model; a plant of another kind has its own default.
+
+        Parameters
+        ----------
+        cell
+            The campaign's cell.
+        """
+        return open_model(cell, self.plant, self.mesh if self.plant == self.model else None)
+
     def to_json(self) -> dict[str, Any]:
         named = replace(self, model=stored_name(self.model), plant=stored_name(self.plant))
         return json.loads(json.dumps(asdict(named), default=lambda number: number.item()))  # NumPy's numbers
@@ -138,7 +149,7 @@ class CampaignOptions:
         Parameters
         ----------
         stored
-            A folder of the format's version 1 names no effects, and has none.
+            If they name no effects, there are none.
         """
         mesh = stored.get("mesh") and Mesh(**stored["mesh"])
         return CampaignOptions(**{"effects": NONE, **stored, "mesh": mesh})

@@ -60,9 +60,8 @@ def imperfections(cell: Cell, options: CampaignOptions) -> dict[str, float]:
 
 
 def simulated_plant(cell: Cell, options: CampaignOptions, drawn: Mapping[str, float] | None = None) -> SimulatedPlant:
-    """The mesh is that of the model; a plant of another kind has its own default."""
-    scales, mesh = {**(drawn or {}), **options.plant_scales}, options.mesh if options.plant == options.model else None
-    model = open_model(cell, options.plant, mesh, names=scales)
+    scales, bare = {**(drawn or {}), **options.plant_scales}, options.plant_model(cell)
+    model = open_model(cell, bare.model, bare.mesh, names=scales)  # with the effects that the scales need
     rest = REST if options.ideal else LONG_REST
     return SimulatedPlant(model, scales, _soc(cell, options), options.noise, voltage_limits(cell, options), rest)
 

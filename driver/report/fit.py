@@ -48,9 +48,6 @@ def fit_page(fit: Fit) -> Page:
         checks.profiles_section(page, fit)
     if fit.bootstrap:
         checks.bootstrap_section(page, fit, fit.bootstrap)
-    page.section("Using the fitted cell")
-    page.paragraph(f"cell.toml holds all that was fitted, for --cell. Its values belong with the {fit.model} model.")
-    page.paragraph(" ".join(["cell.bpx.json is the same cell for other programs.", *bpx_notes(fit.fitted_cell)]))
     return page
 
 
@@ -78,6 +75,10 @@ def _parameters(page: Page, fit: Fit) -> None:
     estimated = {*fit.parameters, *(name for unknowns in fit.effects.values() for name in unknowns)}
     if fixed := [f"{name} = {scale:g}" for name, scale in fit.scales.items() if name not in estimated]:
         page.paragraph(f"Scales that were given, not estimated: {', '.join(fixed)}.")
+    page.paragraph(
+        f"cell.toml holds all that was fitted; its values belong with the {fit.model} model. cell.bpx.json is the same "
+        f"cell for other programs. {' '.join(bpx_notes(fit.fitted_cell))}"
+    )
 
 
 def _runs(page: Page, fit: Fit) -> None:

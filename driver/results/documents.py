@@ -52,6 +52,8 @@ def parameters_to_json(parameters: Mapping[str, "Estimate"], cell: Cell) -> Docu
     for name, estimate in parameters.items():
         value, unit = physical_value(cell, name, estimate.scale)
         documents[name] = plain({**plain(estimate), "value": value, "unit": unit})
+        if estimate.from_data is None:  # it has no prior
+            del documents[name]["from_data"]
     return documents
 
 
