@@ -168,18 +168,21 @@ class LeastSquares:
         held: Collection[str] = (),
         *,
         latest: list[Response] | None = None,
+        known: list[Response] | None = None,
         most: int = MOST_EVALUATIONS,
         tick: Callable[[], None] = lambda: None,
     ) -> Descent:
         """A local optimum, to within this fraction of the cost, in at `most` that many simulations.
 
         `held` parameters stay as they are. `latest` is left with the responses at the optimum, with sensitivities
-        to all but those.
+        to all but those. `known` are such responses at the start.
         """
         parameters = self.parameters
         moving = np.array([place for place, name in enumerate(self.names) if name not in held], dtype=int)
         low, high = parameters.to_free(parameters.bounds)
         origin, least = np.clip(parameters.to_free(start), low, high), [np.inf]
+
+        ready = [known] if known else []
 
         def by(index: int) -> tuple[str, ...]:
             return tuple(name for name in self.by(index) if name == SOC or self.columns[index][name] in moving)
@@ -192,7 +195,7 @@ class LeastSquares:
         def evaluate(moved: Array) -> Evaluation | None:
             tick()
             point = at(moved)
-            responses = self.respond(point, by)
+            responses = ready.pop() if ready else self.respond(point, by)
             if any(response.failure for response in responses):
                 return None
             (departure, pull), units = parameters.deviations(point), parameters.units(point)

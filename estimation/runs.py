@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from typing import Self
 
 import numpy as np
 
@@ -41,7 +42,7 @@ class Run:
     def used(self, output: str) -> np.ndarray:
         return np.isfinite(self.measured(output))
 
-    def comparing(self, model: CellModel, noise: float | None) -> "Run":
+    def comparing(self, model: CellModel, noise: float | None) -> Self:
         """With every output that the log has too, each weighted by its sensor's noise against the voltage's."""
         relative = {
             output.name: 1.0 if output.name == VOLTAGE.name else output.noise / (noise or VOLTAGE.noise)
@@ -50,7 +51,7 @@ class Run:
         rows = len(self.measurement.time) - 1
         return replace(self, deviations={n: np.full(rows, d) for n, d in relative.items() if self.used(n).any()})
 
-    def up_to(self, rows: int) -> "Run":
+    def up_to(self, rows: int) -> Self:
         deviations = {name: values[: rows - 1] for name, values in self.deviations.items()}
         return replace(self, measurement=self.measurement.take(slice(rows)), deviations=deviations)
 

@@ -19,7 +19,7 @@ _LONG = 1500  # rows above which the starts run on a coarse mesh
 _DENSE = 1.5  # s; with rows this close, that mesh needs only one Radau point in each
 _SPREAD = 0.7  # of the further starts' logarithms; a fifth of that for what is known better than _LOOSE
 _LOOSE = 0.4
-_LEAST_SHARE = 0.8  # of a run's duration that the model must be able to follow
+LEAST_SHARE = 0.8  # of a run's duration that the model must be able to follow
 
 
 def feasible_start(problem: LeastSquares, guess: Array) -> tuple[LeastSquares, Array, list[str]]:
@@ -32,8 +32,14 @@ def feasible_start(problem: LeastSquares, guess: Array) -> tuple[LeastSquares, A
         responses = problem.respond(point)
         if not any(response.failure for response in responses):
             return problem, point, []
-    runs, notes = list(problem.runs), []
     point = eased(problem, guess, 1)
+    problem, notes = followed_part(problem, point, LEAST_SHARE)
+    return problem, point, notes
+
+
+def followed_part(problem: LeastSquares, point: Array, least_share: float) -> tuple[LeastSquares, list[str]]:
+    """The runs as far as the model follows them. It is an error if that is less than this share of one's duration."""
+    runs, notes = list(problem.runs), []
     for index, (run, response) in enumerate(zip(problem.runs, problem.respond(point), strict=True)):
         if response.failure is None:
             continue
@@ -42,11 +48,11 @@ def feasible_start(problem: LeastSquares, guess: Array) -> tuple[LeastSquares, A
         time, name = run.measurement.time, run.measurement.name or f"run {index + 1}"
         cause = str(response.failure).split(";")[0]
         remedy = "check --cell and --soc, add active_n, active_p and soc to --estimate, or cut the run with --end"
-        if not len(near) or time[near[-1]] - time[0] < _LEAST_SHARE * run.measurement.duration:
+        if len(near) < 2 or time[near[-1]] - time[0] < least_share * run.measurement.duration:
             raise type(response.failure)(f"The model cannot follow {name}: {cause[0].lower()}{cause[1:]}; {remedy}.")
         runs[index] = run.up_to(near[-1] + 1)
         notes.append(f"Only the first {near[-1] + 1} of {len(time)} rows of {name} were fitted. {cause}: {remedy}.")
-    return replace(problem, runs=tuple(runs)), point, notes
+    return replace(problem, runs=tuple(runs)), notes
 
 
 def eased(problem: LeastSquares, guess: Array, ease: float) -> Array:

@@ -1,0 +1,156 @@
+"""The fit of a real cell, which warms up, has aged, and never quite matches its file."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from ..data import InputError
+from ..data.series import Array
+from ..models.catalogue import is_auto, relative
+from ..models.model_error import LEAST_ERROR
+from ..models.numerics.cell_model import CellModel
+from ..models.progress import Progress
+from ..models.quantity import TEMPERATURE, VOLTAGE
+from ..solvers import SolveError
+from .covariance import Linearisation, posterior
+from .evidence import STRONG, refined
+from .initial_state import RealRun, fitted_rows, real_run
+from .least_squares import LeastSquares
+from .request import Request, check_size
+from .result import Fit
+from .solution import AT_THE_EDGE, Solution
+from .stages import Search, in_stages
+from .starts import LEAST_SHARE, followed_part
+from .unknowns import Hypothesis
+
+_FINER_WORK = 250_000  # time elements times a model's cost, up to which a fit goes on to the finer relative
+_SETTLED = 0.3  # of chi-square that may be left to gain
+_ROUNDS, _MOST = 4, 12  # of weighing anew, and the simulations in each
+_NOISE_LEVEL = 2.5  # times the least error; a fit that good may have met the very model that made its data
+_STILL, _WARMING = 0.6, 3.0  # K
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class RealSolution(Solution):
+    search: Search
+    explained: dict[str, float] = field(default_factory=dict)
+
+    @property
+    def reported(self) -> tuple[str, ...]:
+        asked = {p.name for p in self.request.named}
+        return tuple(p.name for p in self.best.problem.parameters if not asked.isdisjoint((p.name, p.argument)))
+
+    def at(self, problem: LeastSquares, point: Array) -> Linearisation:
+        return posterior(problem, point)
+
+    def on(self, model: CellModel, progress: Progress) -> Solution:
+        hypothesis = replace(self.search.hypothesis, model=replace(model, effects=self.search.hypothesis.model.effects))
+        return _solution(_settled(self.search.under(hypothesis), progress), {}, [])
+
+    def described(self, result: Fit, progress: Progress) -> Fit:
+        search = replace(self.search, point=self.best.point, responses=self.best.responses)
+        return described(search, self.explained, result, progress)
+
+
+def start_search(request: Request) -> tuple[Search, list[str]]:
+    """At the prior's centre or the user's start, on the cheapest relative of the model."""
+    options, model, notes = request.options, request.model, []
+    model = relative(model, model.model.cheaper) or model
+    heated = replace(model, effects=tuple(sorted({*model.effects, *({"heat"} & set(request.effects))})))
+    runs: list[RealRun] = []
+    for measurement, conditions in request.runs:
+        run = real_run(fitted_rows(measurement, model.cell, options.max_rows), conditions, heated, request.known)
+        runs.append(run.comparing(heated, options.noise))
+    check_size(runs)
+    hypothesis = Hypothesis(request, model, request.effects)
+    search = Search.of(hypothesis, runs, request.start)
+    for index, response in enumerate(search.problem.respond(search.point)):
+        if TEMPERATURE.name in (run := runs[index]).deviations and len(response.voltage):
+            logged = run.measured(TEMPERATURE.name)
+            moved = np.ptp(np.nanpercentile(logged, [2, 98]))
+            if moved < _STILL and np.ptp(response.outputs[TEMPERATURE.name]) > _WARMING:
+                runs[index] = replace(run, deviations={VOLTAGE.name: run.deviations[VOLTAGE.name]})
+                notes.append(
+                    f"The temperature of {run.measurement.name or f'run {index + 1}'} hardly moves under a load that "
+                    "would warm this cell, so it was taken as that of the surroundings."
+                )
+    return Search.of(hypothesis, runs, request.start) if notes else search, notes
+
+
+def solve_real(search: Search, notes: list[str], progress: Progress) -> RealSolution:
+    request = search.hypothesis.request
+    search, explained = in_stages(search, progress)
+    accounts = [search := _settled(search, progress, rounds=2)]
+    if (last := _last_model(search, notes)) is not None:
+        try:
+            accounts.insert(0, _settled(search.under(replace(search.hypothesis, model=last)), progress, rounds=1))
+        except (InputError, SolveError) as error:
+            if request.model_given:
+                raise
+            notes.append(f"The fit stayed on the {search.problem.model.name}, since the {last.name} failed. {error}")
+    search = _settled(_best_supported(accounts[: 1 if request.model_given else 2], progress), progress, final=True)
+    if search.problem.model.name != accounts[-1].problem.model.name:
+        explained[search.problem.model.name] = search.rmse
+    return _solution(search, explained, notes)
+
+
+def _last_model(search: Search, notes: list[str]) -> CellModel | None:
+    """The model to end on, if it is not the one that the search began on."""
+    request, model = search.hypothesis.request, search.hypothesis.model
+    if request.model_given or request.options.check_model or request.options.engine == "pyomo":
+        return request.model if request.model.model != model.model else None
+    finer = relative(model, model.model.finer)
+    if finer is None or not set(request.effects) <= set(finer.model.effects):
+        return None
+    if sum(search.problem.elements) * finer.model.cost > _FINER_WORK:
+        notes.append(f"These runs are too long for the fit to go on to the {finer.name}; --model {finer.name} makes it.")
+        return None
+    return finer
+
+
+def _settled(search: Search, progress: Progress, rounds: int = _ROUNDS, final: bool = False) -> Search:
+    """Weights, widths and optimum in turn, until they agree."""
+    stage, auto = f"Fitting everything on the {search.problem.model.name}", is_auto(search.hypothesis.request.options.effects)
+    for _ in range(rounds):
+        if search.complete:
+            search = search.weighed()
+        if search.complete:
+            search = search.under(refined(search.hypothesis, search.fit, final and auto)[0])
+        before = search.evaluations
+        search = search.descended(stage, progress, _SETTLED if final else 3.0, _MOST)
+        if search.converged and search.evaluations - before <= 2:
+            break
+    return search
+
+
+def _best_supported(accounts: list[Search], progress: Progress) -> Search:
+    """The first account, which is the most physical, unless the data speak strongly for a simpler one."""
+    accounts = [account.weighed() for account in accounts]
+    closest = min(accounts, key=lambda account: account.errors[VOLTAGE.name].model)
+    if closest.errors[VOLTAGE.name].model > _NOISE_LEVEL * LEAST_ERROR[VOLTAGE.name] or any(a.notes for a in accounts):
+        return accounts[0]
+    # Evidence can be compared only under the same weights.
+    accounts = [replace(account, problem=replace(account.problem, runs=closest.problem.runs)) for account in accounts]
+    request = closest.hypothesis.request
+    auto, sensed = is_auto(request.options.effects), any(TEMPERATURE.name in run.deviations for run in closest.runs)
+    needed = sensed or "heat" in closest.hypothesis.model.effects or len({c.temperature for _, c in request.runs}) > 1
+    if auto and "heat" in request.effects and not needed:
+        accounts += [account.under(replace(account.hypothesis, ruled_out=("heat",))) for account in accounts]
+    if len(accounts) == 1:
+        return accounts[0]
+    accounts = [account.descended("Comparing simpler models", progress, 2.0, _MOST) for account in accounts]
+    deviances = [np.inf if a.notes else refined(a.hypothesis, a.fit, auto)[1] for a in accounts]
+    return accounts[int(np.argmin(np.array(deviances) + STRONG * (np.arange(len(accounts)) > 0)))]
+
+
+def _solution(search: Search, explained: dict[str, float], notes: list[str]) -> RealSolution:
+    status = "optimal"
+    if search.notes:  # the model has not come to follow every run, which is an error if much is lost
+        followed_part(replace(search.problem, runs=search.runs), search.point, LEAST_SHARE)
+    if search.blocked:
+        status, notes = "at the model's limit", [*notes, AT_THE_EDGE]
+    elif not search.converged:
+        status = "not converged"
+        notes = [*notes, "The search was still making small gains when it stopped; the intervals are approximate."]
+    request, notes = search.hypothesis.request, [*notes, *search.notes]
+    return RealSolution(request, search.fit, search.evaluations, status, notes, search=search, explained=explained)

@@ -1,0 +1,92 @@
+"""How much each row of a real cell's log counts: by the sensor's noise, and by the error that the model is left with."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..data.series import Array
+from ..models.model_error import LEAST_ERROR, deviations, readings
+from ..models.numerics.response import Response
+from ..models.quantity import VOLTAGE
+from .least_squares import LeastSquares
+from .runs import Run
+
+_STEEP = 5.0  # V per unit of state of charge: on such a knee, an error in the charge counts as much as all others
+_STEEPEST = 4.0  # the most that a knee's error is raised by
+_MOST_MEMORY = 0.6  # correlation from one reading to the next that is allowed for
+_QUIETEST = 0.05  # of an output's usual noise
+
+
+@dataclass(frozen=True)
+class Errors:
+    """Of one output, in its own unit."""
+
+    noise: float  # of one row
+    model: float  # of one reading
+
+
+def worth_of(run: Run, one_c: float) -> Array:
+    """The readings that each row stands for. The first tells the initial state, and is one by itself."""
+    return np.r_[1.0, readings(run.measurement, one_c)[1:]]
+
+
+def weighed(
+    problem: LeastSquares, responses: Sequence[Response], noise: float | None, most: Mapping[str, float] | None = None
+) -> tuple[LeastSquares, dict[str, Errors]]:
+    """The problem with deviations that fit these responses' residuals; and the errors over all runs.
+
+    `most` caps the model's error in an output, for a fit that has further to go.
+    """
+    runs, pooled = [dict[str, Array]() for _ in problem.runs], {}
+    for output in problem.model.compiled.outputs:
+        sensed = [index for index, run in enumerate(problem.runs) if output.name in run.deviations]
+        if not sensed:
+            continue
+        parts = [_Residuals.of(problem, index, output.name, responses[index]) for index in sensed]
+        own = [max(part.scatter, _QUIETEST * output.noise) for part in parts]
+        own = [noise or scatter for scatter in own] if output.name == VOLTAGE.name else own
+        least, cap = LEAST_ERROR.get(output.name, output.noise), (most or {}).get(output.name, np.inf)
+        errors = np.clip([part.error(scatter) for part, scatter in zip(parts, own, strict=True)], least, max(cap, least))
+        overall = float(np.sqrt(np.average(errors**2, weights=[part.worth.sum() for part in parts])))
+        pooled[output.name] = Errors(float(np.median(own)), overall)
+        for index, part, scatter, error in zip(sensed, parts, own, errors, strict=True):
+            # Halfway to the others: a run that fits well must not crowd out those that would test the model.
+            runs[index][output.name] = deviations(part.worth, scatter, np.sqrt(error * overall) * part.steepness)
+    changed = tuple(replace(run, deviations=own) for run, own in zip(problem.runs, runs, strict=True))
+    return replace(problem, runs=changed, weight=1.0), pooled
+
+
+@dataclass(frozen=True)
+class _Residuals:
+    values: Array  # NaN where nothing was measured
+    worth: Array
+    steepness: Array
+
+    @staticmethod
+    def of(problem: LeastSquares, index: int, output: str, response: Response) -> "_Residuals":
+        run = problem.runs[index]
+        steepness = np.ones(len(run.measurement.time) - 1)
+        if output == VOLTAGE.name:
+            steepness = np.minimum(np.hypot(1, response.sensitivities[output][1:, -1] / _STEEP), _STEEPEST)
+        values = response.outputs[output][1:] - run.measured(output)
+        return _Residuals(values, worth_of(run, problem.model.cell.one_c), steepness)
+
+    @property
+    def scatter(self) -> float:
+        """From row to row. Second differences take away what is smooth, and the largest are left out as steps."""
+        bends = np.sort(np.abs(np.diff(self.values[np.isfinite(self.values)], 2)))
+        inner = bends[: int(0.8 * len(bends))]
+        return float(np.sqrt(np.mean(inner**2) / 6) / 0.662) if len(inner) > 3 else 0.0  # 0.662: the same of a Gaussian
+
+    def error(self, noise: float) -> float:
+        """The size of the means over one reading each, beyond noise, and more where one follows the other."""
+        known = np.isfinite(self.values)
+        worth, values = self.worth[known], (self.values / self.steepness)[known]
+        block = np.unique(np.floor(np.cumsum(worth) - worth / 2), return_inverse=True)[1]
+        totals = np.bincount(block, worth) + 1e-12
+        means = np.bincount(block, worth * values) / totals
+        square = np.average(means**2, weights=totals)
+        of_noise = np.average(noise**2 * np.bincount(block, worth**2) / totals**2, weights=totals)
+        memory = np.clip(means[1:] @ means[:-1] / (means @ means + 1e-300), 0, _MOST_MEMORY)
+        return float(np.sqrt(max(square * (1 + memory) / (1 - memory) - of_noise, 0.0)))
