@@ -108,7 +108,7 @@ class LeastSquares:
             except (InputError, SolveError) as error:
                 rested = self.model.respond(run.measurement.take(slice(2)), values, by(index))
                 return replace(rested, failure=error)  # type: ignore[arg-type]
-            return self.model.respond(run.measurement, values, by(index), start=start, keep_states=bool(by(index)))
+            return self.model.respond(run.measurement, values, by(index), start=start)
 
         return self._each(respond)
 
@@ -199,10 +199,7 @@ class LeastSquares:
             if any(response.failure for response in responses):
                 return None
             (departure, pull), units = parameters.deviations(point), parameters.units(point)
-            walls = [
-                self.model.nearest_bounds(run.measurement, self.values(point, index), by(index), response)
-                for index, (run, response) in enumerate(zip(self.runs, responses, strict=True))
-            ]
+            walls = [response.trajectory.walls for response in responses]
             towards = np.vstack([self._placed(rows, index, by(index)) for index, (_, rows) in enumerate(walls)])
             matrix, limits = self.inequalities
             found = Evaluation(
