@@ -15,8 +15,12 @@ _AUTO_ELEMENTS = 1000  # in one run; more take minutes and gigabytes, and change
 _WITH_EFFECTS = 0.3  # of a model's limit, since each element then has more equations and a denser border
 
 
-def most_elements(problem: LeastSquares, effects: bool) -> int:
+def _most_elements(problem: LeastSquares, effects: bool) -> int:
     return round(problem.model.model.pyomo_elements * (_WITH_EFFECTS if effects else 1))
+
+
+def fits_parmest(problem: LeastSquares, effects: bool) -> bool:
+    return sum(problem.elements) <= _most_elements(problem, effects)
 
 
 def choose_engine(problem: LeastSquares, engine: str, effects: bool) -> tuple[str, str | None]:
@@ -24,7 +28,7 @@ def choose_engine(problem: LeastSquares, engine: str, effects: bool) -> tuple[st
     if engine == "reduced":
         return "reduced", None
     if engine == "pyomo":
-        if (elements := sum(problem.elements)) > (most := most_elements(problem, effects)):
+        if (elements := sum(problem.elements)) > (most := _most_elements(problem, effects)):
             raise InputError(
                 f"parmest would need {elements} time elements, over the limit of {most}; use --engine reduced."
             )

@@ -9,15 +9,17 @@ from pathlib import Path
 import numpy as np
 
 from ..data import Cell, InputError, Measurement, Protocol, load_cell
+from ..data.cells import cell_notes
 from ..models import Conditions, Estimate, Mesh, Prior, SolverReport, checks
-from ..models.catalogue import EffectsChoice, ModelChoice, find_model, relative
+from ..models.catalogue import EffectsChoice, ModelChoice, find_model, is_auto, relative
 from ..models.progress import Progress, silent
 from ..solvers import SolveError
-from .engines import choose_engine, finished_by_parmest
+from .engines import choose_engine, finished_by_parmest, fits_parmest
 from .ideal import solve_ideal
 from .identifiability import identifiability
 from .noise import examine
 from .options import FitOptions, PerRun
+from .real_cell import solve_real, start_search
 from .remarks import remarks
 from .request import Request, ideal_problem, understand
 from .resampling import bootstrap as bootstrapped
@@ -139,10 +141,22 @@ def fit(
 
 
 def _solved(request: Request, progress: Progress, executor: Executor | None) -> Solution:
-    problem, guess = ideal_problem(request)
-    choose_engine(problem, request.options.engine, effects=False)  # too large a one is refused before the work
+    """Too large a problem for a chosen parmest is refused before the work."""
+    options, notes = request.options, []
     progress("Least squares", None)
-    return solve_ideal(request, problem, guess, request.options.starts, executor)
+    if request.effects:
+        search, notes = start_search(request)
+        posed = replace(search.problem, model=request.model)
+        if options.engine != "pyomo" or not is_auto(options.effects) or fits_parmest(posed, effects=True):
+            choose_engine(posed, options.engine, effects=True)
+            return solve_real(search, notes, progress)
+        notes = [
+            "With effects these data are too many for parmest, so the cell was taken to be ideal; --engine reduced fits them."
+        ]
+    problem, guess = ideal_problem(request)
+    choose_engine(problem, options.engine, effects=False)
+    solution = solve_ideal(request, problem, guess, options.starts, executor)
+    return replace(solution, notes=[*notes, *solution.notes])
 
 
 def _finished(solution: Solution, progress: Progress) -> tuple[Solution, Fit]:
@@ -205,7 +219,7 @@ def _checked(solution: Solution, result: Fit, progress: Progress, executor: Exec
             notes.append(
                 f"{whole.name or 'A run'} was thinned from {len(whole.time)} to {len(run.measurement.time)} rows."
             )
-    return replace(result, notes=(*result.notes, *notes, *remarks(result, solution)))
+    return replace(result, notes=(*result.notes, *notes, *cell_notes(result.cell), *remarks(result, solution)))
 
 
 def _profiled(estimate: Estimate, low: float | None, high: float | None) -> Estimate:

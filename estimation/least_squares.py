@@ -13,6 +13,7 @@ from ..data import InputError
 from ..data.cells.scales.naming import SINCE_STEP, SOC
 from ..data.parameters import ParameterSet
 from ..data.series import Array
+from ..models import Prior
 from ..models.numerics.cell_model import CellModel
 from ..models.numerics.response import Response
 from ..models.quantity import VOLTAGE
@@ -97,6 +98,28 @@ class LeastSquares:
             for index, history in enumerate(run.conditions.history for run in self.runs)
         )
         return replace(self, model=model, starts=starts)
+
+    def without(self, index: int) -> tuple["LeastSquares", list[int]]:
+        """The problem of the other runs, and where its unknowns stand in a point of this one."""
+        order, prior = [other for other in range(len(self.runs)) if other != index], self.parameters.prior
+        kept = {
+            p.name: p if p.run is None else replace(p, name=p.argument).of_run(order.index(p.run), len(order))
+            for p in self.parameters
+            if p.run != index
+        }
+        prior = Prior(
+            tuple(p.name for p in kept.values()),
+            prior.about(list(kept)),
+            {p.name: prior.scales[name] for name, p in kept.items() if name in prior.scales},
+            tuple(p.name for name, p in kept.items() if name in prior.logarithmic),
+        )
+        others = replace(
+            self,
+            runs=tuple(self.runs[other] for other in order),
+            parameters=ParameterSet(tuple(kept.values()), prior),
+            starts=tuple(self.starts[other] for other in order if self.starts),
+        )
+        return others, [self.names.index(name) for name in kept]
 
     def respond(self, point: Array, by: Callable[[int], Sequence[str]] = lambda _: ()) -> list[Response]:
         """Every run, with sensitivities to `by(index)`. An impossible past fails like a run that cannot be followed."""

@@ -4,8 +4,11 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ..data import InputError
+from ..data import InputError, Parameter
+from ..data.cells.scales.naming import SOC
+from ..data.cells.scales.window import own_window
 from ..data.series import Array
+from ..models import Estimate
 from ..models.catalogue import is_auto, relative
 from ..models.model_error import LEAST_ERROR
 from ..models.numerics.cell_model import CellModel
@@ -16,12 +19,15 @@ from .covariance import Linearisation, posterior
 from .evidence import STRONG, refined
 from .initial_state import RealRun, fitted_rows, real_run
 from .least_squares import LeastSquares
+from .noise import Noise, examine
+from .prediction import Scorer
 from .request import Request, check_size
 from .result import Fit
 from .solution import AT_THE_EDGE, Solution
 from .stages import Search, in_stages
 from .starts import LEAST_SHARE, followed_part
-from .unknowns import Hypothesis
+from .summary import summary
+from .unknowns import Hypothesis, believed
 
 _FINER_WORK = 250_000  # time elements times a model's cost, up to which a fit goes on to the finer relative
 _SETTLED = 0.3  # of chi-square that may be left to gain
@@ -48,8 +54,50 @@ class RealSolution(Solution):
         return _solution(_settled(self.search.under(hypothesis), progress), {}, [])
 
     def described(self, result: Fit, progress: Progress) -> Fit:
-        search = replace(self.search, point=self.best.point, responses=self.best.responses)
-        return described(search, self.explained, result, progress)
+        best, request, hypothesis = self.best, self.request, self.search.hypothesis
+        search = replace(self.search, point=best.point, responses=best.responses)
+        problem, estimates = search.problem, best.estimates()
+        socs = [problem.values(best.point, index)[SOC] for index in range(len(problem.runs))]
+        scorer = Scorer(search, window := own_window(result.cell, result.scales, socs))
+        progress("Comparing the runs", None)
+        runs = tuple(map(scorer.fitted, range(len(socs))))
+        several = len(runs) > 1 and request.options.leave_one_out
+        members = {effect: hypothesis.members(problem, effect) for effect in hypothesis.open_effects}
+        errors = {name: own.model for name, own in search.errors.items()}
+        residuals = np.concatenate(problem.voltage_errors(best.responses))
+        white = examine(residuals, len(residuals), request.options.noise)
+        result = replace(
+            result,
+            parameters={name: _in_window(problem.parameters[name], p, window) for name, p in result.parameters.items()},
+            prior=result.prior and replace(result.prior, wanted=_wanted(request), model_error=errors),
+            runs=runs,
+            validation=tuple(scorer.unseen(*pair, result.scales) for pair in request.unseen),
+            left_out=tuple(scorer.left_out(index, progress) for index in range(len(runs)) if several),
+            noise=Noise(float(np.sqrt(np.mean(residuals**2))), max(white.lag_one, 0.0), float(not white.passed)),
+            residual_test=white,
+            effects={
+                effect: {name: _in_window(problem.parameters[name], estimates[name], window) for name in names}
+                for effect, names in members.items()
+            },
+            starting_prior=believed(problem),
+            window=window,
+        )
+        result = replace(result, explained={"nothing": result.rmse_before, **self.explained})
+        return replace(result, summary=tuple(summary(result)))
+
+
+def _wanted(request: Request) -> tuple[str, ...]:
+    return tuple(p.name for p in request.named if not p.per_run)
+
+
+def _in_window(parameter: Parameter, estimate: Estimate, window: tuple[float, float]) -> Estimate:
+    """A state of charge as the fitted cell counts it."""
+    if parameter.argument != SOC:
+        return estimate
+    empty, width = window[0], window[1] - window[0]
+    low, high = (None if end is None else (end - empty) / width for end in (estimate.low, estimate.high))
+    std = estimate.std and estimate.std / width
+    return replace(estimate, scale=(estimate.scale - empty) / width, std=std, low=low, high=high)
 
 
 def start_search(request: Request) -> tuple[Search, list[str]]:
@@ -103,14 +151,19 @@ def _last_model(search: Search, notes: list[str]) -> CellModel | None:
     if finer is None or not set(request.effects) <= set(finer.model.effects):
         return None
     if sum(search.problem.elements) * finer.model.cost > _FINER_WORK:
-        notes.append(f"These runs are too long for the fit to go on to the {finer.name}; --model {finer.name} makes it.")
+        notes.append(
+            f"These runs are too long for the fit to go on to the {finer.name}; --model {finer.name} makes it."
+        )
         return None
     return finer
 
 
 def _settled(search: Search, progress: Progress, rounds: int = _ROUNDS, final: bool = False) -> Search:
     """Weights, widths and optimum in turn, until they agree."""
-    stage, auto = f"Fitting everything on the {search.problem.model.name}", is_auto(search.hypothesis.request.options.effects)
+    stage, auto = (
+        f"Fitting everything on the {search.problem.model.name}",
+        is_auto(search.hypothesis.request.options.effects),
+    )
     for _ in range(rounds):
         if search.complete:
             search = search.weighed()

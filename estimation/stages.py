@@ -4,8 +4,6 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
-import numpy as np
-
 from ..data.cells.scales.naming import SOC
 from ..data.series import Array
 from ..models.numerics.response import Response
@@ -90,7 +88,9 @@ class Search:
 
     def weighed(self, hopeful: bool = False) -> "Search":
         here = self.following()
-        problem, errors = weighed(here.problem, here.responses, self.hypothesis.request.options.noise, _HOPED if hopeful else None)
+        problem, errors = weighed(
+            here.problem, here.responses, self.hypothesis.request.options.noise, _HOPED if hopeful else None
+        )
         return replace(here, problem=problem, errors=errors)
 
     def descended(self, stage: str, progress: Progress, gain: float, most: int, held: Collection[str] = ()) -> "Search":

@@ -47,7 +47,9 @@ def weighed(
         own = [max(part.scatter, _QUIETEST * output.noise) for part in parts]
         own = [noise or scatter for scatter in own] if output.name == VOLTAGE.name else own
         least, cap = LEAST_ERROR.get(output.name, output.noise), (most or {}).get(output.name, np.inf)
-        errors = np.clip([part.error(scatter) for part, scatter in zip(parts, own, strict=True)], least, max(cap, least))
+        errors = np.clip(
+            [part.error(scatter) for part, scatter in zip(parts, own, strict=True)], least, max(cap, least)
+        )
         overall = float(np.sqrt(np.average(errors**2, weights=[part.worth.sum() for part in parts])))
         pooled[output.name] = Errors(float(np.median(own)), overall)
         for index, part, scatter, error in zip(sensed, parts, own, errors, strict=True):

@@ -62,6 +62,7 @@ def unknowns_of(cell: Cell, effects: Sequence[str], named: Iterable[Parameter]) 
     """Each effect's shared unknowns, within plausible bounds, less those that a `named` parameter stands for."""
     named = list(named)
     taken = {path for parameter in named if parameter.shape is None for path in parameter.paths}
+    taken |= {naming.LITHIUM for parameter in named if parameter.traits.places_lithium}
     return {
         effect: [
             plausible(cell, parameter)

@@ -16,19 +16,26 @@ class Traits:
     step: float | None = None  # a natural size, for a value that may be zero
     ease: float = 0.0  # a change of the logarithm that lets a cell deliver more
     needs: str = ""  # the effect without which the field does nothing
+    shown_by: str = ""  # the kind of test that shows it
+    places_lithium: bool = False  # it says how much lithium the cell has
 
 
-_RATE = Traits(spread=0.7, scatter=0.35)
-_AMOUNT = Traits(spread=0.06, scatter=0.02, search=(0.5, 1.5), ease=0.04)
-_ENERGY = Traits(spread=2.0, step=1e4, physical=(0.0, 1.2e5))
+_SUSTAINED = "minutes of high current in both directions"
+_RESTS = "long steps with rests, where that electrode's potential is steep"
+_RATE = Traits(spread=0.7, scatter=0.35, shown_by="short pulses of several sizes, at high and low states of charge")
+_AMOUNT = Traits(
+    spread=0.06, scatter=0.02, search=(0.5, 1.5), ease=0.04, shown_by="a slow discharge from full to empty"
+)
+_ENERGY = Traits(spread=2.0, step=1e4, physical=(0.0, 1.2e5), shown_by="runs at different temperatures")
+_LIMIT = Traits(5.0, 0.5, step=0.01, physical=(1e-4, 0.9999), shown_by=_AMOUNT.shown_by, places_lithium=True)
 
 _BY_FIELD = {
-    "bruggeman": Traits(spread=0.15, scatter=0.1, physical=(1.0, 6.0), ease=-0.1),
-    "transference_number": Traits(spread=0.25, scatter=0.2, physical=(0.05, 0.7), ease=0.1),
-    "electrolyte.diffusivity": Traits(spread=0.4, scatter=0.35, ease=0.8),
+    "bruggeman": Traits(spread=0.15, scatter=0.1, physical=(1.0, 6.0), ease=-0.1, shown_by=_SUSTAINED),
+    "transference_number": Traits(spread=0.25, scatter=0.2, physical=(0.05, 0.7), ease=0.1, shown_by=_SUSTAINED),
+    "electrolyte.diffusivity": Traits(spread=0.4, scatter=0.35, ease=0.8, shown_by=_SUSTAINED),
     "electrolyte.conductivity": Traits(spread=0.3, scatter=0.1),
     "thermodynamic_factor": Traits(spread=0.5, scatter=0.1),
-    "diffusivity": Traits(spread=0.7, scatter=0.35, ease=0.8),
+    "diffusivity": Traits(spread=0.7, scatter=0.35, ease=0.8, shown_by=_RESTS),
     "rate_constant": _RATE,
     "conductivity": Traits(spread=1.0, scatter=0.35),
     "particle_radius": Traits(spread=0.3, scatter=0.1, ease=-0.2),
@@ -37,8 +44,8 @@ _BY_FIELD = {
     "max_concentration": _AMOUNT,
     "area": _AMOUNT,
     "lithium": Traits(spread=0.1, scatter=0.02, search=(0.4, 1.5), ease=0.03),
-    "stoichiometry_empty": Traits(spread=5.0, scatter=0.5, step=0.01, physical=(1e-4, 0.9999)),
-    "stoichiometry_full": Traits(spread=5.0, scatter=0.5, step=0.01, physical=(1e-4, 0.9999)),
+    "stoichiometry_empty": _LIMIT,
+    "stoichiometry_full": _LIMIT,
     "ocp": Traits(spread=0.01, scatter=0.002, search=(0.5, 1.5)),
     # The step of a resistance is in volts at 1C.
     "series_resistance": Traits(spread=2.5, scatter=0.3, step=0.01, physical=(0.0, math.inf)),

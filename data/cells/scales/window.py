@@ -1,0 +1,37 @@
+"""Where a cell whose balance was fitted is empty, and where it is full."""
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy.optimize import brentq
+
+from .naming import LITHIUM
+from .scaled import scaled_by
+
+if TYPE_CHECKING:
+    from ..cell import Cell
+
+_BEYOND = 0.09  # a state of charge may lie this far outside 0 to 1
+
+
+def own_window(cell: "Cell", scales: Mapping[str, float], socs: Sequence[float]) -> tuple[float, float]:
+    """The states of charge at which the scaled cell rests at the voltages of the file's 0 and 1, or runs out before.
+
+    The window is widened where one of `socs` would lie too far outside it. Without a scale on the lithium it stays.
+    """
+    if LITHIUM not in scales:
+        return 0.0, 1.0
+    view = scaled_by(cell, scales)
+    low, high = view.reach()
+    widest, middle, ends = view.to_cell((low, high)), (0.5 - low) / (high - low), []
+    for end in (0.0, 1.0):
+
+        def beyond(share: float, end: float = end) -> float:
+            return (widest.rest_voltage(share) - cell.rest_voltage(end)) * (2 * end - 1)
+
+        grid = np.linspace(np.clip(middle, 0.05, 0.95), end, 200).tolist()
+        crossed = next((place for place, share in enumerate(grid) if beyond(share) >= 0), 0)
+        ends.append(low + (high - low) * (brentq(beyond, *grid[crossed - 1 : crossed + 1]) if crossed else end))
+    slack = _BEYOND * (ends[1] - ends[0])
+    return max(min(ends[0], min(socs) + slack), low), min(max(ends[1], max(socs) - slack), high)
