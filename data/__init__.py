@@ -16,11 +16,11 @@ from .cells import (
     write_bpx,
     write_cell,
 )
+from .cells.scales.naming import DEFAULT_PARAMETERS, PARAMETERS
+from .cells.scales.parameter import Parameter
 from .errors import InputError
 from .export import export_protocol
 from .logs import Log, ReadOptions, read_log, read_measurement, read_protocol, thin, write_bdf
-from .cells.scales.naming import DEFAULT_PARAMETERS, PARAMETERS
-from .cells.scales.parameter import Parameter
 from .parameters import check_scales, default_bounds, physical_value, resistance_unit
 from .protocols import constant_current, multisine, multistep
 from .series import Measurement, Protocol

@@ -2,18 +2,41 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
+from ..data.series import AMBIENT
+from .diagnosis import diagnosis
 from .result import Fit
+from .runs import ESTIMATED, FROM_CELL, FROM_REST
 from .solution import Solution
 
 _SOURCES = {
-    "cell": "the cell file, which the first voltage agrees with",
-    "rest voltage": "the first resting voltage",
-    "estimated": "the fit",
+    FROM_CELL: "the cell file, which the first voltage agrees with",
+    FROM_REST: "the first resting voltage",
+    ESTIMATED: "the fit",
 }
 _MOST_GROUPS = 4  # that a sentence names
+_POOR, _POOR_IF_IDEAL = 0.02, 0.002  # V in a run, above which the cause is sought
+_WORSE = 1.1  # times the error of the cell file, plus a millivolt
+_UNSTEADY = 5.0  # K
 
 
 def remarks(fit: Fit, solution: Solution) -> Iterator[str]:
+    yield from _conditions(fit)
+    yield from _identifiability(fit)
+    yield from _predictions(fit)
+    if not fit.effects and not fit.residual_test.passed:
+        widened = "; the intervals allow for their correlation" if fit.noise.lag_one else ""
+        yield (
+            f"The residuals ({1e3 * fit.rmse:.3g} mV, lag-one correlation {fit.residual_test.lag_one:.2f}) are more "
+            f"than measurement noise{widened}."
+        )
+    if not fit.residual_test.passed and max(run.rmse for run in fit.runs) > (_POOR if fit.effects else _POOR_IF_IDEAL):
+        yield from diagnosis(solution.best)
+    yield from _model(fit, has_finer=solution.best.problem.model.model.finer is not None)
+
+
+def _conditions(fit: Fit) -> Iterator[str]:
     origins = [(f"{run.soc:.4g}", _SOURCES[run.soc_source]) for run in fit.runs if run.soc_source in _SOURCES]
     if len(origins) == len(fit.runs) and len(set(origins)) == 1:
         yield "The initial state of charge is {}, from {}.".format(*origins[0])
@@ -21,44 +44,56 @@ def remarks(fit: Fit, solution: Solution) -> Iterator[str]:
         for number, run in enumerate(fit.runs, start=1):
             if run.soc_source in _SOURCES:
                 yield f"Run {number} starts at a state of charge of {run.soc:.4g}, from {_SOURCES[run.soc_source]}."
-    yield from _identifiability(fit)
-    yield from _residuals(fit, solution)
     for run in fit.validation:
-        if len(run.voltage) < len(run.measurement.time):
+        if run.start:
+            yield f"{run.measurement.name or 'A validation run'} starts {run.start}: {run.soc:.4g}."
+    if any(run.conditions.temperature for run in (*fit.runs, *fit.validation)):
+        celsius = [f"{(run.conditions.temperature or fit.cell.temperature) - 273.15:.1f}" for run in fit.runs]
+        yield (
+            f"The ambient temperature is {', '.join(celsius if len(set(celsius)) > 1 else celsius[:1])} °C; the scales "
+            f"refer to the cell at {fit.cell.temperature - 273.15:.1f} °C."
+        )
+    for run in fit.runs:
+        ambient = run.measurement.channels.get(AMBIENT, np.empty(0))
+        if np.isfinite(ambient).any() and (span := np.ptp(np.nanpercentile(ambient, [2, 98]))) > _UNSTEADY:
             yield (
-                f"The fitted model follows only {len(run.voltage)} of the {len(run.measurement.time)} rows of "
-                f"{run.measurement.name or 'a validation run'}; its score covers those."
+                f"The ambient temperature of {run.measurement.name or 'a run'} varies by {span:.0f} K, but the model "
+                "takes it to be constant; fit its steady parts as separate runs, with --start and --end."
             )
 
 
 def _identifiability(fit: Fit) -> Iterator[str]:
     if on_bound := [name for name, p in fit.parameters.items() if p.at_bound]:
         yield (
-            f"On a bound, so without an interval: {', '.join(on_bound)}. The best value lies beyond it, or the "
-            "parameter stands in for something that the model lacks."
+            f"On a bound{'' if fit.effects else ', so without an interval'}: {', '.join(on_bound)}. The best value "
+            "lies beyond it, or the parameter stands in for something that the model lacks."
         )
     if unknown := [name for name, p in fit.parameters.items() if not p.identifiable and not p.at_bound]:
         subset = fit.identifiability.largest_subset
         offer = f"These data can determine --estimate {','.join(subset)}." if subset else "These data determine none."
-        yield f"Not identifiable: {', '.join(unknown)}. {offer}"
+        # With priors, leaving a parameter out would only hide that it is uncertain.
+        yield f"Not identifiable: {', '.join(unknown)}. {'Their priors still hold them.' if fit.effects else offer}"
         if groups := fit.identifiability.confounded:
             shown = "; ".join(" / ".join(group) for group in sorted(groups, key=len)[:_MOST_GROUPS])
             more = f"; and {len(groups) - _MOST_GROUPS} more" if len(groups) > _MOST_GROUPS else ""
             yield f"Cannot be told apart: {shown}{more}."
 
 
-def _residuals(fit: Fit, solution: Solution) -> Iterator[str]:
-    if not fit.residual_test.passed:
-        widened = "; the intervals allow for their correlation" if fit.noise.lag_one else ""
-        yield (
-            f"The residuals ({1e3 * fit.rmse:.3g} mV, lag-one correlation {fit.residual_test.lag_one:.2f}) are more "
-            f"than measurement noise{widened}."
-        )
-        if any(p.at_bound for p in fit.parameters.values()) and not {"active_p", "active_n"} & set(fit.parameters):
-            yield (
-                "If this cell's capacity differs from its file's, no transport parameter can make up for that; try "
-                "--estimate default,active_p,active_n,R_series,soc."
-            )
+def _predictions(fit: Fit) -> Iterator[str]:
+    for runs, who in ((fit.validation, "The fitted model"), (fit.left_out, "A fit to the other runs")):
+        for run in runs:
+            name = run.measurement.name or "an unseen run"
+            if not run.followed:
+                rows = f"{len(run.voltage)} of the {len(run.measurement.time)} rows"
+                yield f"{who} follows only {rows} of {name}; its score covers those."
+            if len(run.voltage_before) >= len(run.voltage) and run.rmse > _WORSE * run.rmse_before + 1e-3:
+                yield (
+                    f"Warning: {who.lower()} predicts {name} worse than the cell file does ({1e3 * run.rmse:.3g} mV "
+                    f"beside {1e3 * run.rmse_before:.3g}), so trust the fitted cell only for runs like those it has seen."
+                )
+
+
+def _model(fit: Fit, has_finer: bool) -> Iterator[str]:
     if fit.model_bias is not None:
         biased = [
             name
@@ -67,5 +102,5 @@ def _residuals(fit: Fit, solution: Solution) -> Iterator[str]:
         ]
         if biased:
             yield f"The SPMe biases {', '.join(biased)} beyond the interval; use the corrected values, or --model p2d."
-    elif solution.best.problem.model.model.finer:
+    elif has_finer:
         yield "An SPMe can fit well with wrong parameters, which no interval shows; --check-model estimates that bias."

@@ -18,8 +18,8 @@ from .starts import eased, followed_part
 from .unknowns import Hypothesis, carried
 from .weights import Errors, weighed
 
-NAMED = "estimated parameters"
-ORDER = ("balance", "resistance", "heat", NAMED, "potential", "diffusivity", "hysteresis")
+NAMED, ALL = "estimated parameters", "whole cell"
+ORDER = ("balance", "resistance", "heat", NAMED, "potential", "diffusivity", "hysteresis", ALL)
 # While the fit has further to go, the model's error counts as no more than this, or the priors would hold it back.
 _HOPED = {VOLTAGE.name: 0.01, TEMPERATURE.name: 0.5}
 _EASES = (0.0, 0.1, 0.25, 0.5, 1.0, 2.0, 3.0)
@@ -131,7 +131,9 @@ def in_stages(search: Search, progress: Progress) -> tuple[Search, dict[str, flo
     groups = {effect: hypothesis.members(problem, effect) for effect in hypothesis.effects}
     groups[NAMED] = [p.name for p in hypothesis.request.named if not p.per_run]
     held, explained = {name for names in groups.values() for name in names}, {}
-    for stage in (stage for stage in ORDER if stage in groups):
+    if not held.isdisjoint(set(hypothesis.request.start) - set(groups[NAMED])):  # from an earlier fit with effects
+        groups, held = {"initial states": [], ALL: list(problem.scale_names)}, set(problem.scale_names)
+    for stage in sorted(groups, key=lambda stage: ORDER.index(stage) if stage in ORDER else -1):
         held -= set(groups[stage])
         if len(held) < len(problem.names):
             search = search.weighed(hopeful=True)

@@ -30,7 +30,7 @@ def find_model(model: ModelChoice, cell: Cell | None = None) -> Model:
         return BUILTIN_MODELS[model.strip().lower()]
     if ".py" in str(model).lower():
         return load_model(str(model))
-    raise InputError(f"There is no model {model!r}; choose from {', '.join(BUILTIN_MODELS)}, or give FILE.py:NAME.")
+    raise InputError(f"--model does not take {model!r}; choose from {', '.join(BUILTIN_MODELS)}, or give FILE.py:NAME.")
 
 
 def is_auto(effects: EffectsChoice) -> bool:

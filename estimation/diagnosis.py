@@ -1,0 +1,157 @@
+"""The likely cause of a poor fit, from the pattern of its residuals."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import block_diag, orth
+
+from ..data.series import Array
+from ..models.conditions import RESTING
+from ..models.quantity import VOLTAGE
+from .covariance import Linearisation
+
+_MOST_OF_IT = 0.5  # share of the squared residuals that a cause must explain to be named
+_READINGS = 40  # that smooth residuals are taken to be worth, when a pattern of more columns is to earn them
+_ODD = 3.0  # times the other runs' error
+_FEW = 0.01  # of the rows
+_JUMP = 0.01  # V
+_COOLING, _SWITCHING = 600.0, 0.05  # s; of the capacity
+_KNOTS = np.linspace(-0.1, 1.1, 19)
+
+
+@dataclass(frozen=True)
+class _Rows:
+    """One run's compared rows."""
+
+    name: str
+    time: Array
+    c_rate: Array
+    drawn: Array  # of the capacity, since the start
+    soc: Array
+    by_soc: Array
+    measured: Array
+    errors: Array
+
+
+def _lagged(values: Array, steps: Array) -> Array:
+    """A first-order lag behind `values`, with `steps` in units of its time constant."""
+    lag, found = 0.0, []
+    for value, kept in zip(values.tolist(), np.exp(-steps).tolist(), strict=True):
+        found.append(lag := value + kept * (lag - value))
+    return np.array(found)
+
+
+def _warmth(rows: _Rows) -> list[Array]:
+    warmth = _lagged(rows.c_rate**2, np.diff(rows.time, prepend=rows.time[0]) / _COOLING)
+    return [rows.c_rate, warmth * rows.c_rate]
+
+
+def _direction(rows: _Rows) -> list[Array]:
+    return [_lagged(np.sign(rows.c_rate), np.abs(np.diff(rows.drawn, prepend=0.0)) / _SWITCHING)]
+
+
+# What each cause would add to the voltage, whether it also frees each run's initial state, and what to say of it.
+_CAUSES: list[tuple[Callable[[_Rows], list[Array]], bool, str]] = [
+    (lambda rows: [], True, "a wrong initial state of charge; check --soc, or add soc to --estimate"),
+    (
+        lambda rows: [rows.by_soc * rows.drawn],
+        True,
+        "a capacity that differs from the file's, which no transport parameter can make up for; check the current's "
+        "unit and --cell, and fit with --effects balance, or --estimate default,active_p,active_n,R_series,soc",
+    ),
+    (
+        lambda rows: [rows.c_rate],
+        False,
+        "a resistance in series; check the voltage leads, and fit with --effects resistance, or add R_series to --estimate",
+    ),
+    (_warmth, False, "a cell that warms up under load; log its temperature, and fit with --effects heat"),
+    (_direction, False, "hysteresis, a voltage that depends on the last direction; fit with --effects hysteresis"),
+    (
+        lambda rows: [np.interp(rows.soc, _KNOTS, unit) for unit in np.eye(len(_KNOTS))],
+        False,
+        "open-circuit potentials that are not this cell's; check the chemistry of --cell, and fit with --effects "
+        "balance,potential and a slow discharge among the runs",
+    ),
+]
+
+
+def diagnosis(fit: Linearisation) -> Iterator[str]:
+    runs = [_rows(fit, index) for index in range(len(fit.problem.runs))]
+    faults = [fault for rows in runs for fault in _faults_of_the_log(rows)]
+    yield from faults[:3]
+    sizes = np.array([np.sqrt(np.mean(rows.errors**2)) for rows in runs])
+    if len(runs) > 2 and sizes.max() > _ODD * np.sort(sizes)[-2]:
+        yield (
+            f"{runs[int(sizes.argmax())].name} fits {sizes.max() / np.sort(sizes)[-2]:.0f} times worse than any other "
+            "run; check that it is of the same cell, and its temperature."
+        )
+    if not faults:
+        yield _likeliest_cause(fit, runs)
+
+
+def _rows(fit: Linearisation, index: int) -> _Rows:
+    problem, response, run = fit.problem, fit.responses[index], fit.problem.runs[index]
+    cell, rows, used = problem.model.cell, run.measurement, run.used(VOLTAGE.name)
+    drawn, measured = rows.discharged[1:][used] / cell.window_charge, rows.voltage[1:][used]
+    return _Rows(
+        name=rows.name or f"Run {index + 1}",
+        time=rows.time[1:][used],
+        c_rate=rows.current[1:][used] / cell.one_c,
+        drawn=drawn,
+        soc=run.conditions.updated(problem.values(fit.point, index)).soc - drawn,  # type: ignore[operator]
+        by_soc=response.sensitivities[VOLTAGE.name][1:, -1][used],
+        measured=measured,
+        errors=response.voltage[1:][used] - measured,
+    )
+
+
+def _faults_of_the_log(rows: _Rows) -> Iterator[str]:
+    steps, changes = np.diff(rows.c_rate), np.diff(rows.measured)
+    large = np.abs(steps) > 0.3 * np.abs(rows.c_rate).max()
+    if large.any() and np.median(np.sign(steps[large] * changes[large])) > 0:
+        yield f"In {rows.name} the voltage rises on discharge, so the current's sign is reversed; read it with --sign."
+    resting = np.abs(rows.c_rate) <= RESTING
+    quiet = resting[2:] & resting[1:-1] & resting[:-2]
+    jumps = np.abs(np.diff(rows.errors))[1:] * quiet
+    if quiet.any() and jumps.max() > max(_JUMP, 10 * np.median(jumps[quiet])):
+        row = int(jumps.argmax()) + 2
+        lasting = np.median(rows.errors[row : row + 5]) - np.median(rows.errors[max(row - 5, 0) : row])
+        if abs(lasting) > 0.5 * jumps.max() and abs(changes[row - 1]) > 3 * abs(changes[row - 2]):
+            yield (
+                f"In {rows.name} the voltage jumps by {1e3 * abs(changes[row - 1]):.0f} mV at rest, at "
+                f"{rows.time[row]:.6g} s, so the log may lack a step there; export the charge counter too, or fit the "
+                "parts as separate runs with --start and --end."
+            )
+    beside = np.median(np.lib.stride_tricks.sliding_window_view(np.pad(rows.errors, 2, "reflect"), 5), axis=1)
+    spikes = np.argsort(-np.abs(rows.errors - beside))[: max(round(_FEW * len(beside)), 1)]
+    if np.sum((rows.errors - beside)[spikes] ** 2) > _MOST_OF_IT * np.sum(rows.errors**2):
+        yield (
+            f"Most of the misfit of {rows.name} lies in a few single rows, the worst at {rows.time[spikes[0]]:.6g} s; "
+            "they may pair a voltage with the wrong current, so look at them in the log."
+        )
+
+
+def _likeliest_cause(fit: Linearisation, runs: list[_Rows]) -> str:
+    errors, problem = np.concatenate([rows.errors for rows in runs]), fit.problem
+    # Without priors, what the free parameters could imitate has been taken out of the residuals already.
+    free = [not (estimate.at_bound or fit.bayesian) for estimate in fit.estimates().values()]
+    sizes = [run.used(output).sum() for _, run, output in problem.compared()]
+    of_voltage = np.repeat([output == VOLTAGE.name for _, _, output in problem.compared()], sizes)
+    fitted = problem.slopes(fit.responses)[of_voltage][:, free]
+    states = block_diag(*(rows.by_soc[:, None] for rows in runs))
+
+    def left(columns: Array) -> tuple[float, int]:
+        basis = orth(columns / (np.linalg.norm(columns, axis=0) + 1e-300), 1e-6) if columns.size else columns
+        return float(np.sum((errors - basis @ (basis.T @ errors)) ** 2)), basis.shape[1]
+
+    (before, rank), scores = left(fitted), []
+    for pattern, with_states, text in _CAUSES:
+        columns = [np.concatenate(parts)[:, None] for parts in zip(*map(pattern, runs), strict=True)]
+        after, grown = left(np.hstack([fitted, *columns, *[states] * with_states]))
+        share = 1 - after / max(before, 1e-300)
+        scores.append((_READINGS * np.log(1.02 - share) + 4 * (grown - rank), share, text))
+    _, share, text = min(scores)
+    if share < _MOST_OF_IT:
+        return "No single cause explains most of the misfit; the report shows where in the runs it lies."
+    return f"{100 * share:.0f} % of the squared misfit has the pattern of {text}."
