@@ -184,6 +184,19 @@ class LeastSquares:
         misfit, departure = self.residuals(responses) / self.weight, self.parameters.deviations(point)[0]
         return float(misfit @ misfit + departure @ departure)
 
+    def evaluation(self, point: Array, responses: Sequence[Response], by: Callable[[int], Sequence[str]]) -> Evaluation:
+        """What a step from this point needs, in the solver's coordinates."""
+        (departure, pull), units = self.parameters.deviations(point), self.parameters.units(point)
+        walls, (matrix, limits) = [response.trajectory.walls for response in responses], self.inequalities
+        return Evaluation(
+            np.r_[self.residuals(responses) / self.weight, departure],
+            np.vstack([self.slopes(responses, by) / self.weight, pull]) * units,
+            np.concatenate([margins for margins, _ in walls]),
+            np.vstack([self._placed(rows, index, by(index)) for index, (_, rows) in enumerate(walls)]) * units,
+            np.maximum(limits - matrix @ point, 0.0),
+            -matrix * units,
+        )
+
     def solve(
         self,
         start: Array,
@@ -194,11 +207,13 @@ class LeastSquares:
         known: list[Response] | None = None,
         most: int = MOST_EVALUATIONS,
         tick: Callable[[], None] = lambda: None,
+        corrected: Callable[[Array, Evaluation], Evaluation] = lambda _, found: found,
     ) -> Descent:
         """A local optimum, to within this fraction of the cost, in at `most` that many simulations.
 
         `held` parameters stay as they are. `latest` is left with the responses at the optimum, with sensitivities
-        to all but those. `known` are such responses at the start.
+        to all but those. `known` are such responses at the start. `corrected` may change what is found at a point,
+        which it is given in the solver's coordinates.
         """
         parameters = self.parameters
         moving = np.array([place for place, name in enumerate(self.names) if name not in held], dtype=int)
@@ -221,18 +236,7 @@ class LeastSquares:
             responses = ready.pop() if ready else self.respond(point, by)
             if any(response.failure for response in responses):
                 return None
-            (departure, pull), units = parameters.deviations(point), parameters.units(point)
-            walls = [response.trajectory.walls for response in responses]
-            towards = np.vstack([self._placed(rows, index, by(index)) for index, (_, rows) in enumerate(walls)])
-            matrix, limits = self.inequalities
-            found = Evaluation(
-                np.r_[self.residuals(responses) / self.weight, departure],
-                (np.vstack([self.slopes(responses, by) / self.weight, pull]) * units)[:, moving],
-                np.concatenate([margins for margins, _ in walls]),
-                (towards * units)[:, moving],
-                np.maximum(limits - matrix @ point, 0.0),
-                -(matrix * units)[:, moving],
-            )
+            found = corrected(parameters.to_free(point), self.evaluation(point, responses, by)).by(moving)
             if latest is not None and found.cost < least[0]:
                 latest[:], least[0] = responses, found.cost
             return found

@@ -7,7 +7,7 @@ And poor tests leave long, bent valleys, which a second, correcting step follows
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -39,6 +39,11 @@ class Evaluation:
     margin_slopes: Array
     slacks: Array  # of linear inequalities, which may be used up
     slack_slopes: Array
+
+    def by(self, columns: Array) -> "Evaluation":
+        """With only these coordinates free to move."""
+        slopes = {name: getattr(self, name)[:, columns] for name in ("jacobian", "margin_slopes", "slack_slopes")}
+        return replace(self, **slopes)
 
     @cached_property
     def cost(self) -> float:

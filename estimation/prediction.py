@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -25,6 +26,7 @@ from .request import Request
 from .result import Comparison
 from .runs import ESTIMATED, FROM_REST, GIVEN
 from .stages import Search
+from .surrogate import by_surrogate
 from .weights import worth_of
 
 _SHARE, _LEAST_SECONDS, _MOST_SHARE = 0.1, 600.0, 0.25  # of a run's duration and charge that are its beginning
@@ -134,9 +136,9 @@ class Scorer:
         others, places = problem.without(index)
         responses, point = [search.responses[other] for other in order], search.point[places]
         stage, tolerance = "Leaving out one run at a time", 2.0 / max(others.cost(point, responses), 2.0)
-        found = others.solve(
-            point, tolerance, known=responses, most=6, tick=lambda: progress(stage, index / len(problem.runs))
-        )
+        tick = partial(progress, stage, index / len(problem.runs))
+        found = by_surrogate(others, point, responses, tolerance, tick)
+        found = found or others.solve(point, tolerance, known=responses, most=8, tick=tick)
         whole, given = self._request.runs[index]
         return self.unseen(whole, replace(given, soc=None), others.scales(found.point))
 

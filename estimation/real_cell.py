@@ -30,8 +30,9 @@ from .summary import summary
 from .unknowns import Hypothesis, believed
 
 _FINER_WORK = 250_000  # time elements times a model's cost, up to which a fit goes on to the finer relative
-_SETTLED = 0.3  # of chi-square that may be left to gain
+_SETTLED = 0.5  # of chi-square that may be left to gain
 _ROUNDS, _MOST = 4, 12  # of weighing anew, and the simulations in each
+_ALIKE = 0.15  # a relative change of the errors that is not worth another round
 _NOISE_LEVEL = 2.5  # times the least error; a fit that good may have met the very model that made its data
 _STILL, _WARMING = 0.6, 3.0  # K
 
@@ -128,7 +129,7 @@ def start_search(request: Request) -> tuple[Search, list[str]]:
 def solve_real(search: Search, notes: list[str], progress: Progress) -> RealSolution:
     request = search.hypothesis.request
     search, explained = in_stages(search, progress)
-    accounts = [search := _settled(search, progress, rounds=2)]
+    accounts = [search := _settled(search, progress)]
     if (last := _last_model(search, notes)) is not None:
         try:
             accounts.insert(0, _settled(search.under(replace(search.hypothesis, model=last)), progress, rounds=1))
@@ -136,7 +137,7 @@ def solve_real(search: Search, notes: list[str], progress: Progress) -> RealSolu
             if request.model_given:
                 raise
             notes.append(f"The fit stayed on the {search.problem.model.name}, since the {last.name} failed. {error}")
-    search = _settled(_best_supported(accounts[: 1 if request.model_given else 2], progress), progress, final=True)
+    search = _settled(_best_supported(accounts[: 1 if request.model_given else 2], progress), progress, 2, final=True)
     if search.problem.model.name != accounts[-1].problem.model.name:
         explained[search.problem.model.name] = search.rmse
     return _solution(search, explained, notes)
@@ -159,21 +160,23 @@ def _last_model(search: Search, notes: list[str]) -> CellModel | None:
 
 
 def _settled(search: Search, progress: Progress, rounds: int = _ROUNDS, final: bool = False) -> Search:
-    """Weights, widths and optimum in turn, until they agree."""
-    stage, auto = (
-        f"Fitting everything on the {search.problem.model.name}",
-        is_auto(search.hypothesis.request.options.effects),
-    )
-    for _ in range(rounds):
-        if search.complete:
-            search = search.weighed()
-        if search.complete:
-            search = search.under(refined(search.hypothesis, search.fit, final and auto)[0])
-        before = search.evaluations
-        search = search.descended(stage, progress, _SETTLED if final else 3.0, _MOST)
-        if search.converged and search.evaluations - before <= 2:
+    """Weights, widths and optimum in turn, until they agree. In the `final` rounds effects may be ruled out."""
+    stage = f"Fitting everything on the {search.problem.model.name}"
+    auto = is_auto(search.hypothesis.request.options.effects)
+    for done in range(rounds):
+        following = search.weighed() if search.complete else search
+        if following.complete:
+            following = following.under(refined(following.hypothesis, following.fit, final and auto)[0])
+        if done and search.converged and _alike(search, following):
             break
+        search = following.descended(stage, progress, _SETTLED if final else 3 * _SETTLED, _MOST)
     return search
+
+
+def _alike(one: Search, other: Search) -> bool:
+    ratios = [own.model / other.errors[name].model for name, own in one.errors.items()]
+    ratios += [width / other.hypothesis.widths.get(path, width) for path, width in one.hypothesis.widths.items()]
+    return one.problem.names == other.problem.names and np.abs(np.log(ratios)).max() < _ALIKE
 
 
 def _best_supported(accounts: list[Search], progress: Progress) -> Search:

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 from ..data.cells.scales.naming import SOC
 from ..data.series import Array
@@ -15,6 +15,7 @@ from .initial_state import RealRun
 from .least_squares import LeastSquares
 from .result import root_mean_square
 from .starts import eased, followed_part
+from .surrogate import descend
 from .unknowns import Hypothesis, carried
 from .weights import Errors, weighed
 
@@ -95,18 +96,15 @@ class Search:
 
     def descended(self, stage: str, progress: Progress, gain: float, most: int, held: Collection[str] = ()) -> "Search":
         """Until less than `gain` of chi-square is left to be had, or for `most` simulations."""
-        here, latest = self if self.responses else self.following(), list[Response]()
+        here, tick = self if self.responses else self.following(), partial(progress, stage, None)
         problem = here.problem.on(here.problem.model, here.point)
-        tolerance = gain / max(problem.cost(here.point, here.responses), 1.0)
-        found = problem.solve(
-            here.point,
-            min(tolerance, 0.02),
-            held,
-            latest=latest,
-            known=here.responses if here.complete and not held and not any(problem.starts) else None,
-            most=most,
-            tick=lambda: progress(stage, None),
-        )
+        known = here.responses if here.complete and not held and not any(problem.starts) else None
+        tolerance = min(gain / max(problem.cost(here.point, here.responses), 1.0), 0.02)
+        if held:
+            latest = list[Response]()
+            found = problem.solve(here.point, tolerance, held, latest=latest, most=most, tick=tick)
+        else:
+            found, latest = descend(problem, here.point, tolerance, known, most, tick)
         if not latest:
             raise SolveError("The model's sensitivities cannot be computed at the fit's start; check --cell and --soc.")
         return replace(

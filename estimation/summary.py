@@ -49,7 +49,7 @@ def _prediction(fit: Fit) -> Iterator[str]:
 
 def _next_test(parameters: Sequence[Parameter]) -> str:
     needs = dict.fromkeys(p.traits.shown_by for p in parameters if p.traits.shown_by)
-    kinds = f"That takes {'; and '.join(needs)}. " if needs else ""
+    kinds = f"That takes {'; '.join(needs)}. " if needs else ""
     return f"{kinds}`celldoe design --after` with this result's folder computes the test that would settle them best."
 
 
@@ -62,4 +62,4 @@ def _balance(fit: Fit) -> Iterator[str]:
     ]
     if changes and "balance" in fit.effects:
         hours = [cell.window_charge / 3600 for cell in (fit.fitted_cell, fit.cell)]
-        yield f"The cell has {' and '.join(changes)} than its file: it holds {hours[0]:.4g} A h, and not {hours[1]:.4g}."
+        yield f"The cell has {', '.join(changes)} than its file: it holds {hours[0]:.4g} A h, and not {hours[1]:.4g}."
