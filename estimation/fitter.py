@@ -197,6 +197,7 @@ def _finished(solution: Solution, progress: Progress) -> tuple[Solution, Fit]:
         starting_prior=problem.parameters.prior if problem.has_prior else None,
         finish=finish,
         mesh=problem.model.mesh,
+        units={name: problem.parameters[name].unit for name in names},
         switched_on=problem.model.effects,
     )
 

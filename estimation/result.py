@@ -164,6 +164,8 @@ class Fit:
         The model's mesh.
     switched_on
         The effects that the fitted cell's equations need: heat and hysteresis.
+    units
+        Of the physical values of `parameters`, by name.
     window
         The states of charge of `cell` with `scales` that are the fitted cell's 0 and 1.
     """
@@ -193,6 +195,7 @@ class Fit:
     finish: Finish | None = None
     mesh: Mesh | None = None
     switched_on: tuple[str, ...] = ()
+    units: Mapping[str, str] = field(default_factory=dict)
     window: tuple[float, float] | None = None
 
     @property

@@ -6,14 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..data.series import Array
-from ..models.model_error import LEAST_ERROR, deviations, readings
+from ..models.model_error import LEAST_ERROR, deviations, readings, steepness
 from ..models.numerics.response import Response
 from ..models.quantity import VOLTAGE
 from .least_squares import LeastSquares
 from .runs import Run
 
-_STEEP = 5.0  # V per unit of state of charge: on such a knee, an error in the charge counts as much as all others
-_STEEPEST = 4.0  # the most that a knee's error is raised by
 _MOST_MEMORY = 0.6  # correlation from one reading to the next that is allowed for
 _QUIETEST = 0.05  # of an output's usual noise
 
@@ -68,11 +66,9 @@ class _Residuals:
     @staticmethod
     def of(problem: LeastSquares, index: int, output: str, response: Response) -> "_Residuals":
         run = problem.runs[index]
-        steepness = np.ones(len(run.measurement.time) - 1)
-        if output == VOLTAGE.name:
-            steepness = np.minimum(np.hypot(1, response.sensitivities[output][1:, -1] / _STEEP), _STEEPEST)
+        knees = steepness(response.sensitivities[output][1:, -1] * (output == VOLTAGE.name))
         values = response.outputs[output][1:] - run.measured(output)
-        return _Residuals(values, worth_of(run, problem.model.cell.one_c), steepness)
+        return _Residuals(values, worth_of(run, problem.model.cell.one_c), knees)
 
     @property
     def scatter(self) -> float:

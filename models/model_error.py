@@ -16,6 +16,8 @@ _CHARGE = 36.0  # C-rate times seconds, so 1 % of the capacity, that is worth on
 _QUICKEST = 20.0  # s; after a step the response slows with its age, and each factor of e in that is one reading
 _SLOWEST = 600.0  # s that are worth one reading even where nothing happens
 _STEP = 0.15  # C-rate; a smaller change of the current starts the response afresh only in part
+_STEEP = 5.0  # V per unit of state of charge: on such a knee, an error in the charge counts as much as all others
+_STEEPEST = 4.0  # the most that a knee's error is raised by
 
 
 def readings(protocol: Protocol, one_c: float) -> Array:
@@ -32,3 +34,8 @@ def readings(protocol: Protocol, one_c: float) -> Array:
 def deviations(worth: Array, noise: float, error: float | Array) -> Array:
     """Of each row, from the sensor's `noise`, and the model's `error` spread over rows of this `worth`."""
     return np.sqrt(noise**2 + error**2 / np.maximum(worth, 1e-12))
+
+
+def steepness(by_soc: Array) -> Array:
+    """What the voltage's model error is multiplied by, where the voltage has this slope by the state of charge."""
+    return np.minimum(np.hypot(1, by_soc / _STEEP), _STEEPEST)
