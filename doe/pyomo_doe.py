@@ -12,10 +12,11 @@ from pyomo.contrib.doe import DesignOfExperiments
 from ..data import Protocol
 from ..data.series import Array
 from ..models.numerics.cell_model import CellModel
-from ..models.numerics.horizon import Built, label, whole_horizon, without_derivatives, without_garbage_collection
+from ..models.numerics.horizon import Built, label, whole_horizon
 from ..models.numerics.response import OutOfRangeError
 from ..models.quantity import VOLTAGE
 from ..solvers import WARM_IPOPT_OPTIONS, SolveError
+from ..solvers.lock import symbolic_work
 from ..solvers.selection import RecordingSolver, Solve, open_solver
 from ..solvers.stepper import Start
 from .objective import MARGIN, Objective
@@ -83,10 +84,12 @@ def pose(
     problem = objective.problem
     protocol, start, prior = _block(objective, assessment.free, model)
     response = model.respond(protocol, problem.values, problem.names, start=start).whole()
-    m = whole_horizon(model, protocol, problem.values, start=start, hold_rows=np.cumsum(objective.holds).tolist())
+    m = whole_horizon(
+        model, protocol, problem.values, start=start, hold_rows=np.cumsum(objective.holds).tolist(), lean=True
+    )
     sensitivities = problem.sensitivities(response)
     doe = DesignOfExperiments(
-        Built(label(without_derivatives(m), problem.names, {VOLTAGE.variable: (None, problem.noise)})),
+        Built(label(m, problem.names, {VOLTAGE.variable: (None, problem.noise)})),
         fd_formula="forward",
         step=difference,
         objective_option=OBJECTIVES[problem.criterion.name],
@@ -147,7 +150,7 @@ def run_block(objective: Objective, assessment: Assessment, solver_name: str) ->
     solver = open_solver(solver_name, {**WARM_IPOPT_OPTIONS, **scaling}, _currents)
     cause = None
     try:
-        with without_garbage_collection():
+        with symbolic_work():
             model, difference = _cheapest_setting(objective, assessment)
             doe = pose(objective, assessment, model, solver, difference)
             if solver.failure is None:

@@ -43,6 +43,7 @@ _KINDS: dict[type, str] = {
     relational.InequalityExpression: "<",
     relational.RangedExpression: "<",
 }
+_TERM = numeric.MonomialTermExpression
 _kind_of_class: dict[type, str] = {}
 
 
@@ -116,9 +117,21 @@ def flatten(expression: Any, enter_named: bool = True) -> Flat:
             else:
                 emit(kind)
             for argument in arguments:
-                walk(argument)
+                if argument.__class__ is not _TERM:
+                    walk(argument)
+                    continue
+                factor, variable = argument.args  # most nodes are these, so they save the calls
+                if factor.__class__ is not float:
+                    walk(argument)
+                    continue
+                slot = slots.setdefault(id(variable), len(variables))
+                if slot == len(variables):
+                    variables.append(variable)
+                numbers.append(factor)
+                shape.extend(("*", "#", slot))
 
     walk(expression)
+    del walk  # it refers to itself, and would keep these lists until a garbage collection
     return Flat(tuple(shape), variables, numbers, named)
 
 

@@ -13,6 +13,7 @@ from pyomo.core import Suffix, SymbolMap
 from pyomo.opt import SolutionStatus, SolverFactory, SolverResults, SolverStatus, TerminationCondition
 from pyomo.opt.results import Solution
 
+from .callbacks import Callbacks
 from .condensed import Answer, Condensed
 from .lock import symbolic_work
 from .nlp import Nlp, Translator
@@ -102,7 +103,9 @@ class BundledIpopt:
         decisions = self._decision_columns(model, nlp)
         if decisions is None:
             bounds = {"lbx": nlp.variable_lower, "ubx": nlp.variable_upper, "lbg": nlp.lower, "ubg": nlp.upper}
-            finish = partial(run_ipopt, *nlp.functions(), {"x0": nlp.start, **bounds})
+            finish = partial(
+                run_ipopt, Callbacks(nlp, len(nlp.start), len(nlp.lower), nlp.start), {"x0": nlp.start, **bounds}
+            )
         else:
             finish = partial(Condensed(nlp, decisions).solve, run_ipopt)
         translated = time.perf_counter()
@@ -123,12 +126,14 @@ class BundledIpopt:
         return columns if 0 < equalities == len(nlp.variables) - len(columns) else None
 
 
-def _run_ipopt(options: dict[str, Any], problem: dict, derivatives: dict, start_and_bounds: dict) -> Answer:
+def _run_ipopt(options: dict[str, Any], callbacks: Callbacks, start_and_bounds: dict) -> Answer:
     # That option belongs to the AMPL interface, which is not in use.
     options = {"honor_original_bounds": "yes", **{k: v for k, v in options.items() if k != "halt_on_ampl_error"}}
     settings = {"ipopt": options, "print_time": False, "show_eval_warnings": False, "no_nlp_grad": True}
     try:
-        solver = ca.nlpsol("ipopt", "ipopt", problem, {**settings, "calc_lam_p": False, **derivatives})
+        solver = ca.nlpsol(
+            "ipopt", "ipopt", callbacks.problem, {**settings, "calc_lam_p": False, **callbacks.derivatives}
+        )
     except RuntimeError as error:
         raise ValueError(f"IPOPT cannot start: {str(error).splitlines()[-1].split(': ', 1)[-1]}") from error
     answer, statistics = solver(**start_and_bounds), solver.stats()

@@ -1,8 +1,7 @@
-"""A Pyomo block as a CasADi nonlinear program, with each shape of equation differentiated once and mapped."""
+"""A Pyomo block as a nonlinear program, with each shape of equation differentiated once and mapped."""
 
 from collections import defaultdict
-from dataclasses import dataclass
-from functools import cached_property
+from itertools import chain
 from typing import Any, NamedTuple
 
 import casadi as ca
@@ -12,6 +11,7 @@ from numpy.typing import NDArray
 from pyomo.core import Constraint, Objective, maximize, value
 
 from .expressions import Flat, Shape, flatten, template
+from .kernel import Array, Kernel, nonzeros
 from .lock import symbolic_work
 
 
@@ -21,12 +21,12 @@ class _Template:
     def __init__(self, flat: Flat) -> None:
         variables, numbers, body = template(flat)
         weight = ca.SX.sym("weight")
-        hessian = ca.triu(ca.hessian(weight * body, variables)[0]) if flat.variables else ca.SX(0, 0)
-        gradient = ca.densify(ca.gradient(body, variables))
-        self.hessian_pairs = np.array(hessian.sparsity().get_triplet(), dtype=np.int64).reshape(2, -1)
-        self.value = ca.Function("value", [variables, numbers], [body])
-        self.gradient = ca.Function("gradient", [variables, numbers], [gradient], {"cse": True})
-        self.hessian = ca.Function("hessian", [variables, numbers, weight], [hessian.nz[:]], {"cse": True})
+        entries, *self.hessian_pairs = nonzeros(
+            ca.triu(ca.hessian(weight * body, variables)[0]) if flat.variables else ca.SX(0, 0)
+        )
+        self.value = Kernel([variables, numbers], [body])
+        self.gradient = Kernel([variables, numbers], [ca.gradient(body, variables)])
+        self.hessian = Kernel([variables, numbers, weight], [entries])
 
 
 class _Row(NamedTuple):
@@ -40,24 +40,17 @@ class _Row(NamedTuple):
     upper: Any
 
 
-@dataclass
 class _Group:
     """All rows of one shape. `columns` indexes the free variables, followed by the fixed ones."""
 
-    template: _Template
-    rows: list[_Row]
-    columns: NDArray[np.int64]
+    def __init__(self, shape: _Template, rows: list[_Row], columns: NDArray[np.int32]) -> None:
+        self.template, self.rows, self.columns = shape, rows, columns
+        listed = list(chain.from_iterable(row.numbers for row in rows))
+        plain = set(map(type, listed)) <= {float, int}
+        self._numbers = np.array(listed if plain else list(map(value, listed)), dtype=float).reshape(len(rows), -1)
 
-    @cached_property
-    def numbers(self) -> ca.DM:
-        listed = [row.numbers for row in self.rows]
-        if all(type(number) in (float, int) for numbers in listed for number in numbers):
-            return ca.DM(np.array(listed, dtype=float).T)
-        return ca.DM(np.array([[value(number) for number in numbers] for numbers in listed], dtype=float).T)
-
-    def call(self, function: ca.Function, point: ca.MX, *more: ca.MX) -> ca.MX:
-        leaves = ca.reshape(point[self.columns.ravel().tolist()], self.columns.shape[1], len(self.rows))
-        return ca.vec(function.map(len(self.rows))(leaves, self.numbers, *more))
+    def call(self, kernel: Kernel, point: Array, *more: Array) -> Array:
+        return kernel(point[self.columns], self._numbers, *more)[0].ravel()
 
 
 class Translator:
@@ -99,7 +92,8 @@ class Nlp:
 
     def __init__(self, rows: list[_Row], objective: _Row, sense: float) -> None:
         self.sense = sense
-        leaves = {id(variable): variable for row in (*rows, objective) for variable in row.variables}
+        mentioned = list(chain.from_iterable(row.variables for row in (*rows, objective)))
+        leaves = dict(zip(map(id, mentioned), mentioned, strict=True))
         self.variables = [variable for variable in leaves.values() if not variable.fixed]
         fixed = [variable for variable in leaves.values() if variable.fixed]
         position = {id(variable): column for column, variable in enumerate(self.variables + fixed)}
@@ -107,8 +101,9 @@ class Nlp:
         for row in rows:
             by_shape[row.template].append(row)
 
-        def columns(members: list[_Row]) -> NDArray[np.int64]:
-            return np.array([[position[id(v)] for v in row.variables] for row in members], dtype=np.int64)
+        def columns(members: list[_Row]) -> NDArray[np.int32]:
+            found = map(position.__getitem__, map(id, chain.from_iterable(row.variables for row in members)))
+            return np.fromiter(found, np.int32).reshape(len(members), -1)
 
         self._groups: list[_Group] = []
         self.settled: list[Any] = []  # constraints on fixed variables only, which IPOPT must not see
@@ -127,53 +122,40 @@ class Nlp:
         self.variable_lower = _numbers([low for low, _ in bounds], -np.inf)
         self.variable_upper = _numbers([high for _, high in bounds], np.inf)
         self.start = np.array([variable.value or 0.0 for variable in self.variables], dtype=float)
-        self._x = ca.MX.sym("x", len(self.variables))
-        self._point = ca.vertcat(self._x, ca.DM([value(variable) for variable in fixed]))
+        self._fixed = np.array([value(variable) for variable in fixed], dtype=float)
 
-    def functions(self) -> tuple[dict[str, ca.MX], dict[str, ca.Function]]:
-        """The problem for `casadi.nlpsol`, and the options that hand it the derivatives."""
-        x, nothing, point = self._x, ca.MX.sym("p", 0), self._point
-        cost = ca.densify(self.sense * self._objective.call(self._objective.template.value, point))
-        body = ca.densify(ca.vertcat(ca.MX(0, 1), *[group.call(group.template.value, point) for group in self._groups]))
-        cost_weight, multipliers = ca.MX.sym("lam_f"), ca.MX.sym("lam_g", len(self.constraints))
-        gradient = ca.densify(self.sense * self._jacobian([self._objective]).T)
-        hessian = self._hessian(self.sense * cost_weight, multipliers)
-        return {"x": x, "f": cost, "g": body}, {
-            "grad_f": ca.Function("nlp_grad_f", [x, nothing], [cost, gradient]),
-            "jac_g": ca.Function("nlp_jac_g", [x, nothing], [body, self._jacobian(self._groups)]),
-            "hess_lag": ca.Function("nlp_hess_l", [x, nothing, cost_weight, multipliers], [hessian]),
-        }
+    def cost(self, x: Array) -> float:
+        return self.sense * float(self._objective.call(self._objective.template.value, np.r_[x, self._fixed])[0])
 
-    def jacobian(self) -> sparse.csr_array:
-        """The constraints' Jacobian at the variables' present values."""
-        return sparse.csr_array(ca.Function("j", [self._x], [self._jacobian(self._groups)])(self.start).sparse())
+    def bodies(self, x: Array) -> Array:
+        point = np.r_[x, self._fixed]
+        return np.concatenate([np.empty(0), *(group.call(group.template.value, point) for group in self._groups)])
 
-    def _jacobian(self, groups: list[_Group]) -> ca.MX:
-        widths = [group.columns.shape[1] for group in groups for _ in group.rows]
-        rows = np.repeat(np.arange(len(widths)), widths)
-        columns = np.concatenate([np.empty(0, np.int64), *[group.columns.ravel() for group in groups]])
-        entries = [group.call(group.template.gradient, self._point) for group in groups]
-        return _scatter(entries, rows, columns, (len(widths), len(self.variables)))
+    def gradient(self, x: Array) -> Array:
+        return self.sense * self._slopes([self._objective], x).toarray()[0]
 
-    def _hessian(self, cost_weight: ca.MX, multipliers: ca.MX) -> ca.MX:
-        offsets = np.cumsum([0] + [len(group.rows) for group in self._groups]).tolist()
-        weights = [cost_weight, *(ca.vertsplit(multipliers, offsets) if self._groups else [])]
-        entries, pairs = [], [np.empty((2, 0), np.int64)]
-        for group, weight in zip([self._objective, *self._groups], weights, strict=True):
-            if group.template.hessian_pairs.size:
-                entries.append(group.call(group.template.hessian, self._point, weight.T))
+    def jacobian(self, x: Array | None = None) -> sparse.csr_array:
+        """Of the constraints; by default at the variables' present values."""
+        return self._slopes(self._groups, self.start if x is None else x)
+
+    def _slopes(self, groups: list[_Group], x: Array) -> sparse.csr_array:
+        point, nothing = np.r_[x, self._fixed], np.empty(0, np.int32)
+        entries = np.concatenate([np.empty(0), *(group.call(group.template.gradient, point) for group in groups)])
+        columns = np.concatenate([nothing, *(group.columns.ravel() for group in groups)])
+        widths = np.concatenate([nothing, *((group.columns < len(x)).sum(axis=1) for group in groups)])
+        free, starts = columns < len(x), np.r_[0, np.cumsum(widths)].astype(np.int32)
+        return sparse.csr_array((entries[free], columns[free], starts), shape=(len(widths), len(x)))
+
+    def hessian(self, x: Array, cost_weight: float, multipliers: Array) -> sparse.csc_array:
+        """The upper triangle, of the Lagrangian."""
+        point, weights = np.r_[x, self._fixed], np.r_[self.sense * cost_weight, multipliers]
+        entries, pairs, first = [np.empty(0)], [np.empty((2, 0), np.int32)], 0
+        for group in (self._objective, *self._groups):
+            own, first = weights[first : first + len(group.rows), None], first + len(group.rows)
+            if len(group.template.hessian_pairs[0]):
+                entries.append(group.call(group.template.hessian, point, own))
                 pairs.append(np.array([group.columns[:, slots].ravel() for slots in group.template.hessian_pairs]))
-        rows, columns = np.sort(np.concatenate(pairs, axis=1), axis=0)
-        return _scatter(entries, rows, columns, (len(self.variables), len(self.variables)))
-
-
-def _scatter(entries: list[ca.MX], rows: NDArray, columns: NDArray, size: tuple[int, int]) -> ca.MX:
-    """The sparse matrix that sums `entries` into these places. Columns beyond it belong to fixed variables."""
-    kept = columns < size[1]
-    if not kept.any():
-        return ca.MX(*size)
-    places, target = np.unique(columns[kept] * size[0] + rows[kept], return_inverse=True)
-    starts = np.searchsorted(places // size[0], np.arange(size[1] + 1))
-    pattern = ca.Sparsity(*size, starts.tolist(), (places % size[0]).tolist())
-    adder = ca.Sparsity(len(places), len(kept), np.r_[0, np.cumsum(kept)].tolist(), target.tolist())
-    return ca.sparsity_cast(ca.mtimes(ca.DM(adder, 1.0), ca.vertcat(*entries)), pattern)
+        both = np.concatenate(pairs, axis=1)
+        rows, columns = both.min(axis=0), both.max(axis=0)
+        free = columns < len(x)
+        return sparse.csc_array((np.concatenate(entries)[free], (rows[free], columns[free])), shape=(len(x), len(x)))

@@ -13,10 +13,7 @@ def solver_output(solver: Any) -> str:
     return str(getattr(solver, "_log", ""))
 
 
-def delete_derivatives(model: Any, derivatives: list[Any]) -> None:
-    """Remove all `DerivativeVar`s of a discretised model, and pyomo.dae's notes of them, which a clone copies."""
-    for derivative in derivatives:
-        model.del_component(f"{derivative.local_name}_disc_eq")
-        model.del_component(derivative)
-        derivative.get_state_var()._derivative.clear()
-    model._pyomo_dae_reclassified_derivativevars.clear()
+def delete_derivative(model: Any, derivative: Any) -> None:
+    """Remove a `DerivativeVar`, and its state's note of it, through which a clone would still copy it."""
+    model.del_component(derivative)
+    derivative.get_state_var()._derivative.clear()

@@ -4,7 +4,7 @@ import math
 from bisect import bisect_left
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -16,7 +16,9 @@ from ...data import PARAMETERS, Cell, InputError, Parameter, Protocol
 from ...data.cells.scales.naming import SOC, find_parameter
 from ...data.series import Array
 from ...solvers import SolveError
+from ...solvers.copies import QuicklyCloned
 from ...solvers.dae import Key
+from ...solvers.slopes import write_slopes
 from ...solvers.stepper import Start, Stepper, Stop
 from ...solvers.strides import Strides
 from ..properties import Properties
@@ -110,9 +112,19 @@ class CellModel:
     def on_mesh(self, **changes: Any) -> "CellModel":
         return replace(self, mesh=replace(self.mesh, **changes))
 
-    def build(self, ends: Sequence[float], samples: Sequence[float], holds: Sequence[float], stages: int = 0) -> Any:
-        """The equations, discretised in time. The time elements, samples and held currents end at these times."""
-        m = pyo.ConcreteModel(name=self.name)
+    def build(
+        self,
+        ends: Sequence[float],
+        samples: Sequence[float],
+        holds: Sequence[float],
+        stages: int = 0,
+        lean: bool = False,
+    ) -> Any:
+        """The equations, discretised in time. The time elements, samples and held currents end at these times.
+
+        A `lean` model has no variables for its derivatives, and is quicker to build and to clone.
+        """
+        m = QuicklyCloned(name=self.name) if lean else pyo.ConcreteModel(name=self.name)
         m.t = ContinuousSet(initialize=ends, doc="time (s)")
         m.sample = pyo.Set(initialize=samples, doc="times at which the outputs are read")
         m.hold = pyo.Set(initialize=holds, doc="times up to which a current is held")
@@ -123,10 +135,14 @@ class CellModel:
         def I_app(m: Any, t: float) -> Any:
             return self.cell.one_c * m.c_rate[holds[bisect_left(holds, t)]] if t > ends[0] or t in samples[:1] else 0.0
 
+        collocate = partial(Collocation_Discretization_Transformation().apply_to, m, wrt=m.t, scheme="LAGRANGE-RADAU")
+        if lean:
+            collocate(nfe=len(ends) - 1, ncp=stages or self.mesh.radau)
         self.model.write(m, Properties(m, self.cell, self.arguments, self.effects, self.stack, self.particle))
-        Collocation_Discretization_Transformation().apply_to(
-            m, wrt=m.t, nfe=len(ends) - 1, ncp=stages or self.mesh.radau, scheme="LAGRANGE-RADAU"
-        )
+        if lean:
+            write_slopes(m, m.t)
+        else:
+            collocate(nfe=len(ends) - 1, ncp=stages or self.mesh.radau)
         return m
 
     def vector(self, values: Mapping[str, float]) -> Array:

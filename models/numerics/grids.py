@@ -13,6 +13,8 @@ from typing import Any
 
 import numpy as np
 from numpy.polynomial import Legendre
+from pyomo.core.base.var import VarData
+from pyomo.core.expr.numeric_expr import LinearExpression, MonomialTermExpression
 
 from ...data import InputError
 from ...data.series import Array
@@ -53,7 +55,10 @@ class Grid:
 
 
 def _dot(numbers: Sequence[float], values: Sequence[Any]) -> Any:
-    return sum(number * value for number, value in zip(numbers, values, strict=True))
+    terms = zip(numbers, values, strict=True)
+    if isinstance(values[0], VarData) and all(isinstance(value, VarData) for value in values):
+        return LinearExpression(list(map(MonomialTermExpression, terms)))  # as `sum` would give, in a third of the time
+    return sum(number * value for number, value in terms)
 
 
 def _differentiation(points: Array) -> Array:

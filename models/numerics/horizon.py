@@ -6,13 +6,10 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 import pyomo.core as pyo
-from pyomo.dae import DerivativeVar
 
 from ...data import InputError, Protocol
 from ...data.series import Array
-from ...solvers.dae import Key
 from ...solvers.lock import symbolic_work
-from ...solvers.pyomo_private import delete_derivatives
 from ...solvers.stepper import Start
 from .cell_model import CellModel, argument
 from .response import Response
@@ -49,13 +46,17 @@ def whole_horizon(
     *,
     start: Start | None = None,
     hold_rows: Sequence[int] | None = None,
+    lean: bool = False,
 ) -> Any:
-    """A square model at its solution. Time counts from row 0. The current may change after each of `hold_rows`."""
+    """A square model at its solution. Time counts from row 0. The current may change after each of `hold_rows`.
+
+    Pyomo.DoE and parmest get the `lean` form, which has no variables for the derivatives.
+    """
     response = model.respond(protocol, values, start=start, keep_states=True).whole()
     times = response.timeline.ends[response.timeline.samples]
     held = np.arange(1, len(times)) if hold_rows is None else np.array(hold_rows)
     with symbolic_work():
-        m = model.build(response.timeline.ends.tolist(), times[1:].tolist(), times[held].tolist())
+        m = model.build(response.timeline.ends.tolist(), times[1:].tolist(), times[held].tolist(), lean=lean)
     for parameter, number in zip(model.arguments, model.vector(values).tolist(), strict=True):
         argument(m, parameter.name).set_value(number)
     for variable, current in zip(m.c_rate.values(), protocol.current[held].tolist(), strict=True):
@@ -74,13 +75,14 @@ def _initialise(m: Any, model: CellModel, protocol: Protocol, response: Response
     inputs = np.repeat(model.c_rates(protocol, response.timeline), stage_count)[stage_count - 1 :]
     (solved,) = model.stepper.variables(points, inputs[:, None], parameters)
     row_of = {time: row for row, time in enumerate(m.t)}
-    column_of = {key: column for column, key in enumerate(model.stepper.dae.keys)}
-    table = solved.tolist()
-    for name in {key.name for key in column_of}:
-        for index, variable in m.component(name).items():
-            time, *rest = index if isinstance(index, tuple) else (index,)
+    columns: dict[str, dict[tuple, int]] = {}
+    for column, key in enumerate(model.stepper.dae.keys):
+        columns.setdefault(key.name, {})[key.index_] = column
+    for name, column_of in columns.items():
+        for index, variable in getattr(m, name, {}).items():  # a lean model has no derivatives
+            index = index if isinstance(index, tuple) else (index,)
             if not variable.fixed:
-                variable.set_value(table[row_of[time]][column_of[Key(name, tuple(rest))]], skip_validation=True)
+                variable.set_value(solved.item(row_of[index[0]], column_of[index[1:]]), skip_validation=True)
 
 
 def _carry_state(m: Any, model: CellModel, start: Start) -> None:
@@ -102,29 +104,6 @@ def _carry_state(m: Any, model: CellModel, start: Start) -> None:
 
 
 def without_derivatives(m: Any) -> Any:
-    """Write each collocation polynomial's slope in place of its derivative variable: the same problem, 40 % smaller."""
-    slopes: dict[int, Any] = {}
-    derivatives = [var for var in m.component_objects(pyo.Var) if isinstance(var, DerivativeVar)]
-    for derivative in derivatives:
-        equations = m.component(f"{derivative.local_name}_disc_eq")
-        slopes.update(dict.fromkeys(map(id, derivative.values())))  # there is none at time zero
-        slopes.update((id(derivative[index]), equation.expr.arg(1)) for index, equation in equations.items())
-    balances = [
-        (constraint, index, row)
-        for constraint in m.component_objects(pyo.Constraint)
-        if not constraint.local_name.endswith("_disc_eq")
-        for index, row in constraint.items()
-        if id(row.expr.arg(0)) in slopes
-    ]
-    if len(balances) != len(slopes):  # the balances have been rewritten in another form than d/dt == ...
-        return m
-    for constraint, index, row in balances:
-        derivative, rate = row.expr.args
-        if slopes[id(derivative)] is None:
-            del constraint[index]
-        else:
-            row.set_value(slopes[id(derivative)] == rate)
-    delete_derivatives(m, derivatives)
     return m
 
 

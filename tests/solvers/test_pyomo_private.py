@@ -10,7 +10,7 @@ from pyomo.dae import ContinuousSet, DerivativeVar
 
 import celldoe.solvers
 from celldoe.solvers import BundledIpopt
-from celldoe.solvers.pyomo_private import delete_derivatives, solver_output
+from celldoe.solvers.pyomo_private import delete_derivative, solver_output
 
 
 def test_a_solution_can_be_loaded_later():
@@ -28,12 +28,11 @@ def test_a_clone_holds_no_trace_of_deleted_derivatives():
     m.t = ContinuousSet(bounds=(0, 1))
     m.x = pyo.Var(m.t)
     m.dx = DerivativeVar(m.x, wrt=m.t)
-    pyo.TransformationFactory("dae.collocation").apply_to(m, nfe=1, ncp=2)
-    delete_derivatives(m, [m.dx])
+    delete_derivative(m, m.dx)
     copied = {}
     m.clone(copied)
     assert any(isinstance(each, pyo.Var) for each in copied.values())
-    assert not any(isinstance(each, (DerivativeVar, pyo.Constraint)) for each in copied.values())
+    assert not any(isinstance(each, DerivativeVar) for each in copied.values())
 
 
 def test_an_executables_output_is_kept():

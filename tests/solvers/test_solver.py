@@ -6,6 +6,7 @@ import pyomo.environ as pyo
 import pytest
 
 from celldoe.solvers import BundledIpopt, SolverUnavailableError, lent_as_ipopt
+from celldoe.solvers.callbacks import Callbacks
 from celldoe.solvers.nlp import Translator
 from celldoe.solvers.selection import open_solver
 
@@ -107,7 +108,8 @@ def test_translation_has_pyomos_values_and_consistent_derivatives(seed):
     m.rows = pyo.Constraint(range(6), rule=lambda m, i: random_expression(rng, variables, 3) + m.x[i % 4] <= 0)
     m.cost = pyo.Objective(expr=random_expression(rng, variables, 3))
     nlp = Translator().translate(m)
-    derivatives, weights = nlp.functions()[1], rng.normal(size=6)
+    callbacks, weights = Callbacks(nlp, 4, 6, nlp.start), rng.normal(size=6)
+    derivatives = callbacks.derivatives
 
     def lagrangian_gradient(x):
         return (derivatives["grad_f"](x, [])[1] + derivatives["jac_g"](x, [])[1].T @ weights).full().ravel()

@@ -1,0 +1,70 @@
+"""Cheaper copies of large Pyomo models. Pyomo.DoE clones a model for each scenario, and parmest up to six times."""
+
+from typing import Any
+
+import pyomo.core as pyo
+from pyomo.core.expr.numeric_expr import LinearExpression, MonomialTermExpression
+
+
+class QuicklyCloned(pyo.ConcreteModel):
+    """A model whose clones are the usual ones, with the expressions built anew in place of a deep copy."""
+
+    def clone(self, memo: dict | None = None) -> Any:
+        copies = {} if memo is None else memo
+        holders = [
+            holder
+            for holder in self.component_data_objects((pyo.Constraint, pyo.Expression, pyo.Objective))
+            if _is_operation(holder.expr)
+        ]
+        copies.update((id(holder.expr), None) for holder in holders)  # which `deepcopy` takes for copied
+        clone = super().clone(copies)
+
+        def rebuilt(node: Any) -> Any:
+            kind = node.__class__
+            if kind is float:
+                return node
+            if kind is LinearExpression:
+                return kind([rebuilt(term) for term in node.args])
+            if kind is MonomialTermExpression:
+                factor, variable = node.args
+                return kind(
+                    (factor if factor.__class__ is float else rebuilt(factor), copies.get(id(variable), variable))
+                )
+            if (known := copies.get(id(node))) is not None:
+                return known
+            if not _is_operation(node):
+                return node
+            copies[id(node)] = known = node.create_node_with_local_data(tuple(map(rebuilt, node.args)))
+            return known
+
+        for holder in holders:
+            copies[id(holder)].set_value(rebuilt(holder.expr))
+        del rebuilt  # it refers to itself, and would keep all of `copies` until a garbage collection
+        return clone
+
+
+def _is_operation(node: Any) -> bool:
+    return hasattr(node, "create_node_with_local_data") and not node.is_named_expression_type()
+
+
+def by_reference(model: Any) -> Any:
+    """A labelled model that holds all of `model` as a `Reference`, so that its clones share the equations.
+
+    Only one of those clones may be solved, and its solution is then that of `model`. Each has its own copy of the
+    unknown parameters, tied to the originals, since parmest finds them by name.
+    """
+    shell, originals = pyo.ConcreteModel(name=model.name), list(model.unknown_parameters)
+    shell.equations, places = pyo.Reference(model), range(len(originals))
+    shell.theta = pyo.Var(places, initialize=lambda _, k: originals[k].value)
+    shell.same_theta = pyo.Constraint(places, rule=lambda m, k: m.theta[k] == originals[k])
+    labels = {name: model.component(name).items() for name in ("experiment_outputs", "measurement_error")}
+    for name, pairs in {**labels, "unknown_parameters": [(v, v.value) for v in shell.theta.values()]}.items():
+        shell.add_component(name, pyo.Suffix(direction=pyo.Suffix.LOCAL))
+        shell.component(name).update(pairs)
+    return shell
+
+
+def referred_to(model: Any) -> Any:
+    """The model that `by_reference` was given; any other is its own."""
+    held = model.component("equations")
+    return held[None] if held is not None and held.ctype is pyo.Block else model
