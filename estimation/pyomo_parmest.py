@@ -7,33 +7,43 @@ import pyomo.core as pyo
 from pyomo.common.errors import ApplicationError
 from pyomo.contrib.parmest import parmest
 
-from ..data.cells.scales.naming import SOC
 from ..data.priors import root_of
 from ..data.series import Array
 from ..models.numerics.cell_model import argument
-from ..models.numerics.horizon import Built, label, whole_horizon, without_derivatives, without_garbage_collection
+from ..models.numerics.horizon import Built, label, whole_horizon
 from ..solvers import WARM_IPOPT_OPTIONS, SolveError
+from ..solvers.copies import by_reference, referred_to
 from ..solvers.selection import Solve, lent_as_ipopt, open_solver
 from .least_squares import LeastSquares
 
 
 def estimator(problem: LeastSquares, point: Array, free: tuple[str, ...]) -> parmest.Estimator:
     """parmest's problem in the `free` parameters. The scales are its theta; each run's block has its own conditions."""
-    theta, experiments = [name for name in problem.scale_names if name in free], []
+    return _estimator(problem, _horizons(problem, point, free))
+
+
+def _estimator(problem: LeastSquares, models: list[Any]) -> parmest.Estimator:
+    return parmest.Estimator(
+        list(map(Built, models)), obj_function=_with_prior if problem.has_prior else "SSE_weighted"
+    )
+
+
+def _horizons(problem: LeastSquares, point: Array, free: tuple[str, ...]) -> list[Any]:
+    theta, horizons = [name for name in problem.scale_names if name in free], []
     variables = {output.name: output.variable for output in problem.model.compiled.outputs}
     for index, run in enumerate(problem.runs):
         start = problem.start_of(point, index, problem.by(index))
-        m = whole_horizon(problem.model, run.measurement, problem.values(point, index), start=start)
+        m = whole_horizon(problem.model, run.measurement, problem.values(point, index), start=start, lean=True)
         outputs = {variables[name]: (run.measured(name), problem.weight * own) for name, own in run.deviations.items()}
-        label(without_derivatives(m), theta, outputs)
+        label(m, theta, outputs)
         for name, place in problem.columns[index].items():
             if problem.names[place] in free:
                 argument(m, name).bounds = tuple(problem.parameters.bounds[:, place].tolist())
                 argument(m, name).unfix()
         if problem.has_prior or len(problem.inequalities[1]):
             _add_prior(m, problem, index)
-        experiments.append(Built(m))
-    return parmest.Estimator(experiments, obj_function=_with_prior if problem.has_prior else "SSE_weighted")
+        horizons.append(m)
+    return horizons
 
 
 def _add_prior(m: Any, problem: LeastSquares, index: int) -> None:
@@ -62,29 +72,23 @@ def _add_prior(m: Any, problem: LeastSquares, index: int) -> None:
 
 
 def _with_prior(m: Any) -> Any:
-    return parmest.SSE_weighted(m) + sum(deviation**2 / 2 for deviation in m.prior_deviation.values())
-
-
-def _decisions(extensive_form: Any) -> list[Any]:
-    blocks = list(extensive_form.exp_scenarios.values())
-    conditions = [variable for block in blocks for variable in (argument(block, SOC), *block.condition.values())]
-    return [*blocks[0].scale.values(), *conditions]
+    deviations = referred_to(m).prior_deviation.values()
+    return parmest.SSE_weighted(m) + sum(deviation**2 / 2 for deviation in deviations)
 
 
 def theta_est(problem: LeastSquares, point: Array, free: tuple[str, ...], solver_name: str) -> tuple[Array, Solve]:
     # The objective per sample is of order one, as IPOPT's tolerances assume.
-    scaling = {"obj_scaling_factor": len(problem.runs) / problem.samples}
-    solver = open_solver(solver_name, {**WARM_IPOPT_OPTIONS, **scaling}, _decisions)
+    scaling, unknowns = {"obj_scaling_factor": len(problem.runs) / problem.samples}, list[Any]()
+    solver = open_solver(solver_name, {**WARM_IPOPT_OPTIONS, **scaling}, lambda _: unknowns)
     try:
-        with without_garbage_collection(), lent_as_ipopt(solver):
-            posed = estimator(problem, point, free)
-            _, theta = posed.theta_est()
+        with lent_as_ipopt(solver):
+            horizons = _horizons(problem, point, free)
+            unknowns += [argument(horizons[p.run or 0], p.argument) for p in problem.parameters]
+            # parmest clones each model several times and solves the last clone, so these may share their equations.
+            _estimator(problem, list(map(by_reference, horizons))).theta_est()
     except (RuntimeError, ValueError, ApplicationError) as error:
         if solver.failure is None:
             raise
         raise SolveError(f"parmest's solver ended with '{solver.failure.status}'; try --engine reduced.") from error
-    found = dict(zip(problem.names, point.tolist(), strict=True))
-    blocks = list(posed.ef_instance.exp_scenarios.values())
-    found |= {name: theta[argument(blocks[0], name).local_name] for name in problem.scale_names if name in free}
-    found |= {p.name: argument(blocks[p.run], p.argument).value for p in problem.parameters if p.run is not None}
-    return np.clip(list(found.values()), *problem.parameters.bounds), solver.solves[-1]
+    found = [unknown.value for unknown in unknowns]
+    return np.clip(found, *problem.parameters.bounds), solver.solves[-1]

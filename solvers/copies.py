@@ -39,7 +39,7 @@ class QuicklyCloned(pyo.ConcreteModel):
 
         for holder in holders:
             copies[id(holder)].set_value(rebuilt(holder.expr))
-        del rebuilt  # it refers to itself, and would keep all of `copies` until a garbage collection
+        rebuilt = None  # type: ignore[assignment]  # a cycle, which would keep `copies` until a garbage collection
         return clone
 
 

@@ -131,7 +131,7 @@ def flatten(expression: Any, enter_named: bool = True) -> Flat:
                 shape.extend(("*", "#", slot))
 
     walk(expression)
-    del walk  # it refers to itself, and would keep these lists until a garbage collection
+    walk = None  # type: ignore[assignment]  # a cycle, which would keep these lists until a garbage collection
     return Flat(tuple(shape), variables, numbers, named)
 
 

@@ -103,10 +103,6 @@ def _carry_state(m: Any, model: CellModel, start: Start) -> None:
         return dae.keys[row].at(m, m.t.first()) == float(start.state[row]) + moved
 
 
-def without_derivatives(m: Any) -> Any:
-    return m
-
-
 def label(m: Any, estimate: Sequence[str], outputs: Mapping[str, tuple[Array | None, Array | float]]) -> Any:
     """Add the four suffixes that Pyomo.DoE and parmest read.
 
