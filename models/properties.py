@@ -126,6 +126,10 @@ class Properties:
         """A field of a material, at `theta` if it is a function."""
         return self._field(k, field)(theta, pyo)
 
+    def follows_current(self, k: str) -> bool:
+        """Whether a material's hysteresis switches with the cell's current, and has no state."""
+        return bool(paths.read(self.cell, f"{self._paths[k]}.hysteresis_follows_current"))
+
     def condition(self, name: str, default: Any) -> Any:
         """A condition of the run, if this model has it as an argument."""
         return self._m.condition[name] if name in self._m.condition else default

@@ -12,7 +12,7 @@ from .sites import Reaction
 
 def open_circuit(m: Any, p: Properties, reaction: Reaction, t: float, s: Any) -> Any:
     """The open-circuit potential at the surface of one particle."""
-    return p.U(reaction.sites[s].material, m.theta_surface[t, s], p.T(t), hysteresis_state(m, t, s))
+    return p.U(reaction.sites[s].material, m.theta_surface[t, s], p.T(t), hysteresis_state(m, p, reaction, t, s))
 
 
 def add_butler_volmer(
@@ -23,6 +23,10 @@ def add_butler_volmer(
     @m.Constraint(reaction.times, m.site)
     def butler_volmer(m: Any, t: float, s: Any) -> Any:
         k, theta, T = reaction.sites[s].material, m.theta_surface[t, s], p.T(t)
-        i_0 = p.k(k, T) * (p.c_max(k) * p.c_e0**0.5) * pyo.sqrt(c_e(t, s) * theta * (1 - theta))
+        if p.vanishes(k, "exchange_current_shape"):
+            shape = pyo.sqrt(c_e(t, s) * theta * (1 - theta))
+        else:
+            shape = p.of(k, "exchange_current_shape", theta)
+        i_0 = p.k(k, T) * (p.c_max(k) * p.c_e0**0.5) * shape
         # Solved for the overpotential: Newton's method converges from much farther on asinh than on sinh.
         return eta(t, s) == p.beta(T) * pyo.asinh(reaction.flux(m, t, s) / (2 * i_0))

@@ -24,7 +24,7 @@ def pybamm_options(cell: Cell) -> dict[str, Any]:
     if cell.series_resistance:
         options["contact resistance"] = "true"
     if "heat" in cell.effects:
-        options["thermal"] = "lumped"
+        options |= {"thermal": "lumped", "heat of mixing": "false"}
     if any(side.blend for side in sides):
         options["particle phases"] = tuple(str(len(side.materials)) for side in sides)
     kinds = [tuple(map(_kind_of_potential, side.materials)) for side in sides]
