@@ -9,8 +9,8 @@ import numpy as np
 import pyomo.environ as pyo
 
 from ...data import InputError
-from ...models.numerics.horizon import without_garbage_collection
 from ...models.progress import Progress, silent
+from ...solvers.lock import symbolic_work
 from ...solvers.nlp import Translator
 from ...solvers.selection import for_pounce
 from ..results.documents import header, write_json
@@ -144,7 +144,7 @@ def inspect_problem(problem: Problem, start: str = "warm", *, progress: Progress
     """
     progress("Building", None)
     m = problem.build(start)
-    with without_garbage_collection():
+    with symbolic_work():
         progress("Jacobian", None)
         nlp = Translator().translate(m)
         jacobian = analyse(m, nlp, decisions(m))

@@ -12,8 +12,9 @@ from ...data import PAPER_GUESS, Cell, InputError, Protocol, load_cell
 from ...data.series import Array
 from ...models import Mesh, Model, checks, simulate
 from ...models.catalogue import BUILTIN_MODELS, find_model, open_model
-from ...models.numerics.horizon import whole_horizon, without_garbage_collection
+from ...models.numerics.horizon import whole_horizon
 from ...solvers import WARM_IPOPT_OPTIONS, SolveError
+from ...solvers.lock import symbolic_work
 
 if TYPE_CHECKING:
     from ...doe.objective import Objective
@@ -108,7 +109,7 @@ def reduced_solution(problem: Problem) -> Array:
 
 def pose(problem: Problem, start: str, solution: Array) -> Any:
     """Both starts give the same equations and bounds."""
-    with without_garbage_collection():
+    with symbolic_work():
         m = {"simulate": _simulation, "design": _design, "fit": _fit}[problem.kind](problem, start == "warm", solution)
     m.name = problem.name
     return m
