@@ -72,6 +72,8 @@ def reconcile(log: Evidence, count: Count, trusted: bool, notes: list[str]) -> C
             _refuse(log, count, contradicted, excess, "although the current is steady there")
         if (doubtful := _unsupported(log, excess, unsteady & (np.abs(excess) > slack), extent)).any():
             _refuse(log, count, doubtful, excess, "which the voltage does not bear out")
+        if (sudden := unsteady & _too_fast(rows, excess, slack, extent)).any():
+            _refuse(log, count, sudden, excess, "more than could pass in that time, so the clock may have stood still")
 
     mean = rows.new + rate * unsteady
     mean[biased] += _smoothed(excess, span, np.abs(logged + excess), stretch, count.resolution)[biased]
@@ -122,6 +124,12 @@ def _in_proportion(excess: Array, logged: Array, among: Mask, coarse: float) -> 
     np.add.at(marks, firsts[lasts - firsts >= 3], 1)
     np.add.at(marks, lasts[lasts - firsts >= 3] + 1, -1)
     return np.cumsum(marks)[:-1] > 0
+
+
+def _too_fast(rows: Intervals, excess: Array, slack: float, extent: float) -> Mask:
+    """Counts that would take several times the log's peak current, and run through all its charge in two minutes."""
+    large = np.abs(excess) > max(slack, 0.02 * extent)
+    return large & (np.abs(excess) > max(3 * rows.peak, extent / 120) * rows.span) & (rows.peak > 0)
 
 
 def _unsupported(log: Evidence, excess: Array, among: Mask, extent: float) -> Mask:

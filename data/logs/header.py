@@ -226,7 +226,7 @@ def _unit_rank(unit: str, role: str) -> int:
 def _may_be(label: Label, role: str) -> bool:
     if role == "time" and label.name in ("t", "test"):  # T may be a temperature, and Test a name.
         return bool(unit_of(label.unit, role)) or label == ("t", "")
-    return role != "step" or label.unit in ("", "1")
+    return role != "step" or label.unit in ("", "1", "-", "#")
 
 
 def _resembles(label: str, role: str) -> bool:

@@ -33,7 +33,7 @@ _SPELLINGS = {
 _UNITS = {word: unit for unit, words in _SPELLINGS.items() for word in [unit.lower(), *words.split()]}
 _BRACKETED = re.compile(r"(.+?)\s*[(\[{]([^()\[\]{}]*)[)\]}]")
 _DIVIDED = re.compile(r"(.+?)\s*[/,]\s*(.+)")
-_SUFFIXED = re.compile(r"(.+?)(?:[\s_.-]+in)?[\s_.-]+([^\s_.-]+)[_.]*")
+_SUFFIXED = re.compile(r"(.+?)(?:[\s_.-]+in)?[\s_.-]+([^\s_.-]+)[_.]*", re.IGNORECASE)
 _INNER = re.compile(r"(.*?)[(\[]([^()\[\]]*)[)\]](.*)")
 _GLUED = re.compile(r"(.*(?:time|current|voltage))(?!s$)(.+)")
 

@@ -13,7 +13,7 @@ from ..series import Array
 LARGEST = 1e30  # Instruments write 9.9e37 for an overflow.
 _SPACES = " '\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{THIN SPACE}\N{RIGHT SINGLE QUOTATION MARK}"
 _NUMBER = re.compile(rf"['(]?[-+\N{{MINUS SIGN}}]?[.,]?\d[\d.,{_SPACES}]*([eE][-+]?\d+)?[-)]?")
-_PRINTED = re.compile(r"[-+]?(\d*)(?:[.,](\d*))?(?<=[\d.,])(?:[eE]([-+]?\d{1,3}))?")
+_PRINTED = re.compile(r"[^\d.,]{0,2}(\d*)(?:[.,](\d*))?(?<=[\d.,])(?:[eE]([-+]?\d{1,3}))?[-)]?")
 _OTHER = {".": ",", ",": "."}
 _GROUPED = {
     mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}([{other}{_SPACES}]\d{{3}})+([{mark}]\d*)?")

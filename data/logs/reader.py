@@ -14,6 +14,7 @@ from . import clock as clocks
 from .channels import read_channels
 from .electrodes import cell_voltage
 from .frames import read_frame
+from .gaps import note_gap_under_load, note_gaps_at_rest
 from .labels import SIZES
 from .log import Log
 from .mending import Readings, find_wild_rows, follow_counter, note_wild_rows
@@ -80,8 +81,9 @@ def _interpret(name: str, table: Table, options: ReadOptions, one_c: float | Non
     note_wild_rows(part, notes)
     counted = follow_counter(part, SIZES["current"][units["current"]], options, notes)
     if not counted:
-        _note_gap(part, notes)
+        note_gap_under_load(part, notes)
     part, added = counted or (part, np.zeros(len(part.time), dtype=bool))
+    note_gaps_at_rest(part, notes)
 
     found = read_channels(part.table.take(~added), part.time[~added], options, notes)
     channels = {key: channel.values[np.cumsum(~added) - ~added] for key, channel in found.items()}
@@ -158,15 +160,4 @@ def _check_clock(readings: Readings, form: str) -> None:
         raise InputError(
             f"the time stands still from {readings.table.where(np.argmin(steps))} on, or has lost its seconds; "
             "name a finer clock with --time-column, or export again."
-        )
-
-
-def _note_gap(readings: Readings, notes: list[str]) -> None:
-    steps = np.diff(readings.time)
-    charge = np.abs(readings.current[1:]) * steps
-    row = int(np.argmax(charge))
-    if len(steps) > 20 and steps[row] > 20 * np.sort(steps)[-3] and charge[row] > 0.01 * charge.sum():
-        notes.append(
-            f"The current of {readings.table.where(row + 1)} counts for the whole gap of {steps[row]:.6g} s before "
-            "it; if the test was paused there, use --start or --end."
         )

@@ -43,9 +43,11 @@ def read_records(table: Table, options: ReadOptions, notes: list[str]) -> Record
     for column, values in columns.items():
         if np.isnan(values).all():
             role = MAIN_ROLES[list(columns).index(column)]
+            cell, remedy = table.cells[column][0][:40], f"check --{role}-column and --decimal"
+            if (beside := re.fullmatch(r".*\d ?(\D+)", cell)) and unit_of(beside[1], role):
+                remedy = "move the unit from the cells into the column's label"
             raise InputError(
-                f"column {table.label(column)!r} holds no readable {role} ({table.where(0)} has "
-                f"{table.cells[column][0][:40]!r}); check --{role}-column and --decimal."
+                f"column {table.label(column)!r} holds no readable {role} ({table.where(0)} has {cell!r}); {remedy}."
             )
     readable = sum(np.isfinite(values).astype(int) for values in columns.values())
     summary = _summary_rows(table, clock, np.asarray(readable), list(columns))
