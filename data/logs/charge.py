@@ -48,7 +48,8 @@ def reconcile(log: Evidence, count: Count, trusted: bool, notes: list[str]) -> C
     if _agree(rows, excess, slack, passed, extent):
         return None
 
-    allowed = log.digit[1:] * span + CALIBRATION * np.abs(logged)
+    lost = np.where(excess * logged < 0, 0.5, 1.0)  # Digits: rounding loses half of one, and cutting off a whole one.
+    allowed = lost * log.digit[1:] * span + CALIBRATION * np.abs(logged)
     flowing = rows.steady & (size > 0.02 * rows.peak)
     beyond = np.maximum(np.abs(excess) - allowed, 0)[flowing] / size[flowing]
     lag = min(np.quantile(beyond, 0.99), LAG) if flowing.any() else 0.0

@@ -17,12 +17,14 @@ GAP = 5.0  # Times the intervals on both sides.
 class Count:
     """`charge` (A s) passed between each row and the next; it is NaN where the counter does not tell.
 
-    Where `undirected`, the counter gives only the size. `resolution` is its least step, in A s.
+    Where `undirected`, the counter gives only the size, and where it `resets`, only what passed since.
+    `resolution` is its least step, in A s.
     """
 
     labels: tuple[str, ...]
     charge: Array
     undirected: Mask
+    resets: Mask
     resolution: float
 
 
@@ -75,9 +77,9 @@ def read_count(table: Table, logged: Intervals, ampere: float) -> Count | None:
     )
     if charging and discharging:
         charge = np.abs(charging.steps) - np.abs(discharging.steps)
-        charge = _with_step_ends(charge, charging.resets | discharging.resets, logged)
-        resolution = max(charging.resolution, discharging.resolution)
-        counts.insert(0, Count((charging.label, discharging.label), charge, np.zeros(len(charge), bool), resolution))
+        resets, resolution = charging.resets | discharging.resets, max(charging.resolution, discharging.resolution)
+        charge = _with_step_ends(charge, resets, logged)
+        counts.insert(0, Count((charging.label, discharging.label), charge, np.zeros_like(resets), resets, resolution))
     flowing = logged.steady & (np.abs(logged.new) > 0.02 * logged.peak)
 
     def merit(count: Count) -> tuple[bool, bool, int]:
@@ -209,7 +211,8 @@ def _single(column: _Column, logged: Intervals) -> Count:
         agreement = np.nansum(np.sign(steps) * (old + new))
         undirected[:] = agreement == 0
         charge = steps * (np.sign(agreement) or 1)
-    return Count((column.label,), _with_step_ends(charge, column.resets, logged), undirected, column.resolution)
+    charge = _with_step_ends(charge, column.resets, logged)
+    return Count((column.label,), charge, undirected, column.resets, column.resolution)
 
 
 def _with_step_ends(charge: Array, resets: Mask, logged: Intervals) -> Array:

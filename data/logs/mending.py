@@ -12,7 +12,9 @@ from .numbers import last_digit
 from .options import FROM_VOLTAGE, KEEP, ReadOptions
 from .placement import place
 from .table import Indices, Table, count
-from .wild_rows import at_step_edges, current_spikes, voltage_spikes
+from .wild_rows import at_step_edges, at_unanswered_steps, current_spikes, voltage_lag, voltage_spikes
+
+_EDGE = "where the voltage belongs to the other side of a step"
 
 
 @dataclass(frozen=True)
@@ -44,12 +46,14 @@ def find_wild_rows(readings: Readings, options: ReadOptions, *, signed: bool = F
         return replace(readings, faults=readings.faults | {"which the file marks": table.numbers(columns[0]) == 1})
     unsigned = options.sign == FROM_VOLTAGE and not signed
     spikes, edges = partial(voltage_spikes, unsigned=unsigned), partial(at_step_edges, unsigned=unsigned)
-    spike = "where the voltage leaves its course and comes back"
+    unanswered = [] if unsigned else [(_EDGE, at_unanswered_steps)]
     for fault, find in (
-        (spike, spikes),
+        (_EDGE, edges),  # First, since the other searches need the resistance, which spoiled edges hide.
         ("where the current jumps and the voltage does not, so the next row's current was taken", current_spikes),
-        ("where the voltage belongs to the other side of a step", edges),
-        (spike, spikes),  # The resistance shows only now if every edge was spoiled.
+        *unanswered,
+        ("where the voltage leaves its course and comes back", spikes),
+        (_EDGE, edges),  # A spike beside an edge hides it.
+        *unanswered,
     ):
         rows = np.flatnonzero(~readings.set_aside)
         if len(rows) < 5:
@@ -60,6 +64,20 @@ def find_wild_rows(readings: Readings, options: ReadOptions, *, signed: bool = F
         readings = replace(readings, faults=readings.faults | {fault: marked})
         readings = replace(readings, current=current) if find is current_spikes else readings
     return readings
+
+
+def paired_rows(readings: Readings) -> Readings:
+    """Rows whose voltage goes with their current, to judge the sign by.
+
+    Where the voltage is a row off at most steps, not all such rows can be found, so the whole column is moved back.
+    """
+    if readings.voltage is not None and np.sum(readings.faults.get(_EDGE, 0)) >= 3:
+        others = {fault: marked for fault, marked in readings.faults.items() if fault != _EDGE}
+        rows = ~replace(readings, faults=others).set_aside
+        kept, voltage = readings.take(rows), readings.voltage[rows]
+        if lag := voltage_lag(kept.time, kept.current, voltage):
+            return replace(kept, voltage=np.roll(voltage, -lag)).take(slice(-1) if lag > 0 else slice(1, None))
+    return readings.take(~readings.set_aside)
 
 
 def note_wild_rows(readings: Readings, notes: list[str]) -> None:
@@ -78,6 +96,11 @@ def follow_counter(
         counted := read_count(table, logged := Intervals.of(time, current), ampere)
     ):
         return None
+    if (blind := logged.gap & (counted.resets | np.isnan(counted.charge))).any():
+        notes.append(
+            f"The log has a gap before {table.name_rows(np.r_[False, blind])}, which the counter does not cover; "
+            "if a current flowed there, fit the parts as separate runs (--start, --end)."
+        )
     digit = ampere * last_digit(table.cells[table.columns("current")[0]], current / ampere)
     voltage, sound = readings.voltage, np.flatnonzero(~readings.set_aside)
     if voltage is not None:

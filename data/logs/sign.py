@@ -1,15 +1,16 @@
 """Which way the current flows. Every function here returns it with positive current charging."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 
 from ..errors import InputError
 from ..series import Array
-from .mending import Readings
+from .mending import Readings, paired_rows
 from .options import CHARGE_POSITIVE, DISCHARGE_POSITIVE, FROM_VOLTAGE, ReadOptions
 from .recovery import recover
-from .response import judge
+from .response import Verdict, judge
 from .table import LAYER_STATE, Table
 from .vendors import direction_of
 
@@ -58,7 +59,10 @@ def find_sign(readings: Readings, options: ReadOptions, notes: list[str]) -> tup
     if not current.any():
         return current, stated or CHARGE_POSITIVE
     if sound.voltage is not None:
-        way, sign = _check(sound.table, sound.time, current[voters], sound.voltage, stated, options, notes)
+        paired = paired_rows(replace(readings, current=current))
+        assert paired.voltage is not None
+        verdict = judge(paired.time, paired.current, paired.voltage)
+        way, sign = _check(verdict, paired.table, paired.current, stated, options, notes)
         return way * current, sign
     if stated is None:
         if table.header.commented or table.header.row < 0:
@@ -101,16 +105,9 @@ def _apply_states(table: Table, size: Array, column: int, states: Array) -> Arra
 
 
 def _check(
-    table: Table,
-    time: Array,
-    current: Array,
-    voltage: Array,
-    stated: str | None,
-    options: ReadOptions,
-    notes: list[str],
+    verdict: Verdict, table: Table, current: Array, stated: str | None, options: ReadOptions, notes: list[str]
 ) -> tuple[int, str]:
     """-1 if the current must be reversed and otherwise 1, and the convention."""
-    verdict = judge(time, current, voltage)
     sign, where = stated or CHARGE_POSITIVE, table.where(verdict.row)
     if verdict.finding == "agrees":
         return 1, sign

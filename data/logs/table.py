@@ -117,7 +117,7 @@ def cell_text(value: object) -> str:
         value -= dt.datetime(1899, 12, 31 if value < dt.datetime(1900, 3, 1) else 30)
     if isinstance(value, dt.timedelta):
         return f"0:00:{value.total_seconds():.6f}"
-    return str(value).strip()
+    return str(value).removesuffix(".0") if isinstance(value, float) else str(value).strip()
 
 
 def count(number: int | np.integer, noun: str) -> str:

@@ -16,6 +16,8 @@ WIDEST = 3  # Rows in one fault. A longer excursion may be the cell's own.
 STANDS_OUT = 5.0  # Times the movement beside it. Diffusion's first two equal intervals differ by 2.4.
 GROSS = 1.0  # V: more than a reversal of any sensible current moves a cell.
 FEW = 0.05  # Of the rows. More spikes than this are noise, or the pulses of a current that the log does not show.
+INSTANT = 0.05  # s: under a steady current, a cell's voltage moves by nothing to speak of in this time.
+CROWDED = 20.0  # s: between rows further apart, a cell may drift as far as a step moves it.
 _PAD = WIDEST + 2
 
 
@@ -36,6 +38,18 @@ class _Intervals:
         noise = noise_level(current, voltage)
         return _Intervals(np.pad(span, _PAD, mode="edge"), change, move, np.pad(level, _PAD), noise)
 
+    @property
+    def steps(self) -> Indices:
+        change = np.abs(self.current)
+        return np.flatnonzero((change > 0.2 * self.level) & (change > 0.01 * self.level.max()))
+
+    @property
+    def lag(self) -> int:
+        """By how many rows the voltage's answer follows most steps: 0 in a sound log, or else 1 or -1."""
+        steps = self.steps
+        answers = {lag: abs(self.voltage[steps + lag] @ self.current[steps]) for lag in (0, 1, -1)}
+        return max(answers, key=lambda lag: answers[lag] * (1.0 if lag else 1.05))
+
     def is_real(self, at: Indices) -> Mask:
         return (at >= _PAD) & (at < len(self.span) - _PAD)
 
@@ -46,11 +60,15 @@ class _Intervals:
         return moved * np.maximum(ratio, np.sqrt(ratio))
 
 
+def voltage_lag(time: Array, current: Array, voltage: Array) -> int:
+    return _Intervals.between(time, current, voltage).lag
+
+
 def at_step_edges(time: Array, current: Array, voltage: Array, unsigned: bool) -> Mask:
     """Rows that pair the voltage from one side of a step with the current from the other."""
     between = _Intervals.between(time, current, voltage)
     change, move = np.abs(between.current), between.voltage
-    steps = np.flatnonzero((change > 0.2 * between.level) & (change > 0.01 * between.level.max()))
+    steps = between.steps
     wild = np.zeros(len(time), dtype=bool)
 
     def is_calm(at: Indices) -> Mask:
@@ -58,7 +76,8 @@ def at_step_edges(time: Array, current: Array, voltage: Array, unsigned: bool) -
 
     def jumps(at: Indices, seen: Indices) -> Mask:
         """Whether the voltage jumps under a steady current, far out of its course in `seen` if that is calm."""
-        course = np.where(is_calm(seen), between.course(seen, at), np.inf)
+        instant = between.span[at] < np.minimum(INSTANT, 0.05 * between.span[steps])
+        course = np.where(is_calm(seen), between.course(seen, at), np.where(instant & (at < steps), 0, np.inf))
         return is_calm(at) & (
             np.abs(move[at]) > np.maximum(STANDS_OUT * course, max(CLEAR_RESPONSE, 3 * between.noise))
         )
@@ -66,21 +85,13 @@ def at_step_edges(time: Array, current: Array, voltage: Array, unsigned: bool) -
     # Late: the voltage keeps its course through the step, and jumps afterwards.
     course = np.where(is_calm(steps - 1), np.minimum(between.course(steps - 1, steps), np.abs(move[steps - 1])), 0)
     silent, unexplained = np.ones(len(steps), dtype=bool), np.ones(len(steps), dtype=bool)
+    sudden = np.where(is_calm(steps - 1) & (between.span[steps - 1] < INSTANT), np.abs(move[steps - 1]), 0)
     for width in range(1, WIDEST + 1):
         last, jump = steps + width - 1, steps + width
         silent &= (np.abs(move[last]) <= between.noise + 1.5 * course) & (is_calm(last) | (width == 1))
         late = silent & unexplained & jumps(jump, jump + 1) & (np.abs(move[last]) < 0.25 * np.abs(move[jump]))
+        late &= np.abs(move[jump]) > sudden
         wild[_spans(steps[late] + 1 - _PAD, width)] = True
-        unexplained &= ~late
-    # Or, where relaxation blurs that jump, the other steps tell how far the voltage should have moved.
-    answers = move[steps] / between.current[steps]
-    if (answered := unexplained & (np.abs(move[steps]) > CLEAR_RESPONSE)).any() and not unsigned:
-        due = np.median(answers[answered]) * between.current[steps]
-        late = unexplained & is_calm(steps + 1) & (between.span[steps] < 0.2 * between.span[steps + 1])
-        late &= (np.abs(due) > 2 * between.noise) & (np.abs(move[steps]) < 0.1 * np.abs(due))
-        late &= move[steps] * np.sign(due) < between.noise / 2
-        late &= move[steps + 1] * np.sign(due) > 0.5 * np.abs(due)
-        wild[steps[late] + 1 - _PAD] = True
         unexplained &= ~late
     # Early: the voltage jumps before the step, which adds little.
     calm = np.ones(len(steps), dtype=bool)
@@ -94,6 +105,50 @@ def at_step_edges(time: Array, current: Array, voltage: Array, unsigned: bool) -
         wild[_spans(jump[early] + 1 - _PAD, width)] = True
         unexplained &= ~early
         calm &= is_calm(jump)
+    return wild
+
+
+def at_unanswered_steps(time: Array, current: Array, voltage: Array) -> Mask:
+    """The same fault among crowded steps or in a relaxation, where only the other steps tell how the cell answers."""
+    between = _Intervals.between(time, current, voltage)
+    change, move, span, steps = between.current, between.voltage, between.span, between.steps
+    wild = np.zeros(len(time), dtype=bool)
+    # If most edges are spoiled in one way, the answers come a row late or early, and the steps show only each other's.
+    lag = between.lag
+    answered = steps[np.abs(move[steps + lag]) > max(CLEAR_RESPONSE, between.noise)]
+    if not answered.size:
+        return wild
+    resistances = move[answered + lag] / change[answered]
+    usual = np.median(resistances)
+    if np.mean(np.abs(resistances - usual) < 0.6 * abs(usual)) < 0.5 or np.mean(resistances * usual > 0) < 0.8:
+        return wild  # The voltage does not follow the current.
+    expected = usual * change
+    steps = steps[np.abs(expected[steps]) > 2 * between.noise]
+    due = expected[steps]
+    answer = move[steps] / due
+
+    def misfit(way: int) -> Array:
+        """How far the interval before (-1) or after (1) each step is from holding the missing answer."""
+        at, beyond = steps + way, steps + 2 * way
+        calm = np.abs(change[at]) < 0.05 * np.abs(change[steps])
+        # A step beside this one has its own answer too, unless that has moved on in the same way.
+        shares = np.array([move[at] - expected[at], move[at]]) / due
+        drift = np.abs(move[beyond] / due) * np.minimum(span[at] / span[beyond], 1) * (change[beyond] == 0)
+        brief = calm & (np.minimum(span[steps], span[at]) < INSTANT)
+        brief |= (span[steps] < CROWDED) & ((span[at] < CROWDED) | (calm & (span[steps] < 0.2 * span[at])))
+        alone = np.abs(change[steps]) > 0.5 * np.maximum(np.abs(change[at]), np.abs(change[steps - 1]))
+        fits = (shares > 0.5 + drift) & ((shares < 2) | calm) & (np.abs(answer) < np.minimum(0.3, 0.3 * shares))
+        fits &= between.is_real(at) & brief & (calm | (alone & (np.abs(due) > 2 * CLEAR_RESPONSE)))
+        if way > 0:  # Soon after a step, a cell may have given only part of its answer.
+            fits &= (span[steps] > 0.2 * span[at]) | (answer * np.abs(due) < between.noise / 2)
+        return np.where(fits, np.abs(np.log(np.maximum(shares, 0.5))) + ~calm, np.inf).min(axis=0)
+
+    early, late = misfit(-1) + 10 * (lag > 0), misfit(1) + 10 * (lag < 0)
+    # With no row above it, the first can be known only by the missing answer.
+    first = (steps == _PAD) & np.isinf(late) & (np.abs(answer) < 0.3) & (len(answered) >= 3)
+    first &= (span[steps] < CROWDED) & (np.abs(due) > 2 * CLEAR_RESPONSE)
+    wild[steps[(early < late) | first] - _PAD] = True
+    wild[steps[(late <= early) & np.isfinite(late)] + 1 - _PAD] = True
     return wild
 
 

@@ -87,18 +87,13 @@ def _read_with_calamine(raw: bytes, kind: str, options: ReadOptions, need_voltag
         sheet = book.get_sheet_by_name(title)
         if sheet.start is not None:  # The rows come from the sheet's first on, but the columns from the first in use.
             margin = [""] * sheet.start[1]
-            yield from (margin + [_typed_text(value) for value in row] for row in sheet.iter_rows())
+            yield from (margin + [cell_text(value) for value in row] for row in sheet.iter_rows())
 
     library = require("python_calamine", kind)
     with reading(kind):
         book = library.CalamineWorkbook.from_filelike(io.BytesIO(raw))
         titles = [sheet.name for sheet in book.sheets_metadata if sheet.typ == library.SheetTypeEnum.WorkSheet]
         return _read_sheets([Sheet(title, partial(rows, title)) for title in titles], options, need_voltage, notes)
-
-
-def _typed_text(value: object) -> str:
-    """calamine gives whole numbers as floats."""
-    return cell_text(value).removesuffix(".0") if isinstance(value, float) else cell_text(value)
 
 
 def _read_sheets(sheets: list[Sheet], options: ReadOptions, need_voltage: bool, notes: list[str]) -> Table:

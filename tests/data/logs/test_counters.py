@@ -1,10 +1,14 @@
 """The charge counter as evidence: a clean log, spoiled in each way, reads back to the same charge."""
 
+import re
+from pathlib import Path
+
 import numpy as np
 import pytest
+from logs_samples import save
 from logs_spoiled import COUNTERS, assert_same_charge, assert_unchanged, random_run, read_run, run_of
 
-from celldoe.data import InputError, read_measurement, write_bdf
+from celldoe.data import InputError, read_log, read_measurement, write_bdf
 
 SEEDS = range(8)
 RUNNING = [kind for kind in COUNTERS if "by" not in kind]
@@ -138,3 +142,34 @@ def test_an_unsound_counter_is_refused_and_the_option_settles_it(spoil, reason, 
     assert_unchanged(read_run(tmp_path, run, columns, counter_column="none"), run)
     believed = read_run(tmp_path, run, columns, counter_column="Net Capacity / Ah")
     assert -believed.series.discharged[-1] / 3600 == pytest.approx(columns["Net Capacity / Ah"][-1])
+
+
+def test_a_count_that_needs_more_time_than_the_clock_gives(tmp_path):
+    run, logged = pulse_sets(0)
+    columns = {"Net Capacity / Ah": run.charge[logged]}
+    with pytest.raises(InputError, match=r"for rows 56, .*the clock may have stood still"):
+        read_run(tmp_path, run.take(logged)._replace(time=4.0 * np.arange(logged.sum())), columns)
+
+
+def test_a_gap_that_no_counter_covers_is_named_by_the_resting_voltage(tmp_path):
+    rows = Path(__file__).with_name("faults").joinpath("hppc_unlogged_discharges.csv").read_text().splitlines()
+    log = read_log(save(tmp_path, "\n".join(row.rpartition(",")[0] for row in rows)))
+    assert "over the gap before rows 65 and 127, and no counter" in log.summary()
+    run, logged = pulse_sets(0)
+    resting = (run.step % 7 == 0) & (np.roll(run.step, 6) == run.step)
+    assert read_run(tmp_path, run.take(~resting)).notes == ()
+
+
+@pytest.mark.parametrize("negative", ["\N{MINUS SIGN}{}", "({})", "{}-"])
+def test_a_counter_with_another_spelling_of_minus(negative, tmp_path):
+    text = Path(__file__).with_name("faults").joinpath("hppc_unlogged_discharges.csv").read_text()
+    path = save(tmp_path, re.sub(r"-([\d.]+)", lambda number: negative.format(number[1]), text))
+    assert "counts 1 Ah where the current gives 0 Ah" in read_log(path).summary()
+
+
+@pytest.mark.parametrize("kind", ["pair by step", "size by step", "signed by step"])
+def test_a_step_that_is_lost_with_its_counter_is_named(kind, tmp_path):
+    run = run_of([0, 2.5, -2.5, 0], [5, 30, 60, 20], 10.0, np.random.default_rng(0))
+    assert (
+        "gap before row 38, which the counter does not cover" in read_rows(tmp_path, run, kind, run.step != 3).notes[0]
+    )

@@ -3,8 +3,9 @@
 import numpy as np
 import pytest
 from logs_spoiled import Run, assert_same_charge, assert_unchanged, random_run, read_run, run_of
+from paths import REFERENCE
 
-from celldoe.data import InputError
+from celldoe.data import InputError, read_measurement
 
 SEEDS = range(20)
 
@@ -33,6 +34,21 @@ def test_markers_at_every_edge(kind, width, tmp_path):
         assert log.notes[0].startswith(f"Set aside rows {np.argmax(markers) + 2}")
         with pytest.raises(InputError, match="--sign discharge-positive"):
             read_run(tmp_path, spoiled._replace(current=-spoiled.current))
+
+
+@pytest.mark.parametrize("kind", ["early voltage", "late voltage"])
+@pytest.mark.parametrize("name", ["bangbang", "designed", "chen2020_soc60", "lfp_soc60"])
+def test_markers_among_crowded_steps_of_a_real_model(name, kind, tmp_path):
+    series = read_measurement(REFERENCE / f"{name}.p2d.bdf.csv")
+    assert not series.set_aside.any()
+    for seed in SEEDS[:3]:
+        noise = np.random.default_rng(seed).normal(0, 3e-4, len(series.time))
+        run = Run(series.time, -series.current, series.voltage + noise, 0 * noise)
+        spoiled, markers = with_markers(run, kind)
+        found = read_run(tmp_path, spoiled).series.set_aside
+        rows = np.flatnonzero(markers)
+        clear = np.abs(spoiled.voltage[rows + 1] - spoiled.voltage[rows - 1]) > 0.02
+        assert clear.any() and found[rows[clear]].all() and not found[~markers].any()
 
 
 @pytest.mark.parametrize("row", [0, 1], ids=["last of a step", "first of a step"])
@@ -94,3 +110,14 @@ def test_sound_logs_have_nothing_set_aside(interval, tmp_path):
 def test_the_option_keeps_every_row(tmp_path):
     spoiled, _ = with_markers(random_run(0), "late voltage")
     assert_unchanged(read_run(tmp_path, spoiled, wild_rows="keep"), spoiled)
+
+
+@pytest.mark.parametrize("lag", [1, -1])
+def test_a_voltage_a_row_off_among_short_pulses_does_not_decide_the_sign(lag, tmp_path):
+    for seed in SEEDS[:10]:
+        random = np.random.default_rng(seed)
+        run = run_of(random.choice([-5, 0, 2.5], 60), random.integers(1, 4, 60), 5.0, random)
+        run = run._replace(voltage=np.roll(run.voltage, lag)).take(slice(1, -1))
+        np.testing.assert_array_equal(read_run(tmp_path, run).series.current, -run.current)
+        with pytest.raises(InputError, match="--sign discharge-positive"):
+            read_run(tmp_path, run._replace(current=-run.current))
