@@ -1,18 +1,21 @@
 """A log's rows in SI units, and the faults in them that can be mended. Here positive current charges."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
 from ..series import Array, Mask
+from .changes import Changes
 from .charge import Evidence, reconcile
 from .counters import Intervals, read_count
 from .numbers import last_digit
 from .options import FROM_VOLTAGE, KEEP, ReadOptions
 from .placement import place
+from .spikes import current_spikes, voltage_spikes
+from .step_edges import at_step_edges, at_unanswered_steps
 from .table import Indices, Table, count
-from .wild_rows import at_step_edges, at_unanswered_steps, current_spikes, voltage_lag, voltage_spikes
 
 _EDGE = "where the voltage belongs to the other side of a step"
 
@@ -47,14 +50,15 @@ def find_wild_rows(readings: Readings, options: ReadOptions, *, signed: bool = F
     unsigned = options.sign == FROM_VOLTAGE and not signed
     spikes, edges = partial(voltage_spikes, unsigned=unsigned), partial(at_step_edges, unsigned=unsigned)
     unanswered = [] if unsigned else [(_EDGE, at_unanswered_steps)]
-    for fault, find in (
+    searches: tuple[tuple[str, Callable[[Array, Array, Array], Mask]], ...] = (
         (_EDGE, edges),  # First, since the other searches need the resistance, which spoiled edges hide.
         ("where the current jumps and the voltage does not, so the next row's current was taken", current_spikes),
         *unanswered,
         ("where the voltage leaves its course and comes back", spikes),
         (_EDGE, edges),  # A spike beside an edge hides it.
         *unanswered,
-    ):
+    )
+    for fault, find in searches:
         rows = np.flatnonzero(~readings.set_aside)
         if len(rows) < 5:
             break
@@ -75,7 +79,7 @@ def paired_rows(readings: Readings) -> Readings:
         others = {fault: marked for fault, marked in readings.faults.items() if fault != _EDGE}
         rows = ~replace(readings, faults=others).set_aside
         kept, voltage = readings.take(rows), readings.voltage[rows]
-        if lag := voltage_lag(kept.time, kept.current, voltage):
+        if lag := Changes.between(kept.time, kept.current, voltage).lag:
             return replace(kept, voltage=np.roll(voltage, -lag)).take(slice(-1) if lag > 0 else slice(1, None))
     return readings.take(~readings.set_aside)
 

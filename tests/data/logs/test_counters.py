@@ -155,7 +155,7 @@ def test_a_gap_that_no_counter_covers_is_named_by_the_resting_voltage(tmp_path):
     rows = Path(__file__).with_name("faults").joinpath("hppc_unlogged_discharges.csv").read_text().splitlines()
     log = read_log(save(tmp_path, "\n".join(row.rpartition(",")[0] for row in rows)))
     assert "over the gap before rows 65 and 127, and no counter" in log.summary()
-    run, logged = pulse_sets(0)
+    run, _ = pulse_sets(0)
     resting = (run.step % 7 == 0) & (np.roll(run.step, 6) == run.step)
     assert read_run(tmp_path, run.take(~resting)).notes == ()
 

@@ -5,7 +5,7 @@ import pytest
 from logs_spoiled import Run, assert_same_charge, assert_unchanged, random_run, read_run, run_of
 from paths import REFERENCE
 
-from celldoe.data import InputError, read_measurement
+from celldoe.data import InputError, read_log, read_measurement
 
 SEEDS = range(20)
 
@@ -121,3 +121,20 @@ def test_a_voltage_a_row_off_among_short_pulses_does_not_decide_the_sign(lag, tm
         np.testing.assert_array_equal(read_run(tmp_path, run).series.current, -run.current)
         with pytest.raises(InputError, match="--sign discharge-positive"):
             read_run(tmp_path, run._replace(current=-run.current))
+
+
+@pytest.mark.parametrize(
+    ("name", "rows"),
+    [
+        ("lg_m50/Cell785_0p5C_25degC.csv", "rows 91, 492, 910 and 1309,"),
+        ("lg_m50_rates/0p1C_45degC.bdf.csv", "rows 712, 773 and 1470,"),
+        ("lg_m50_rates/2C_25degC.bdf.csv", "rows 262 and 2145,"),
+    ],
+)
+def test_real_markers(outside, name, rows):
+    assert f"Set aside {rows}" in read_log(outside / "measured" / name).summary()
+
+
+def test_real_logs_that_are_sound(outside):
+    for path in [*outside.glob("measured/ae_*/*"), *outside.glob("measured/lg_m50t/*")]:
+        assert not read_measurement(path).set_aside.any(), path
