@@ -6,13 +6,17 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import block_diag, orth
 
+from ..data.cells.scales.naming import SOC
 from ..data.series import Array
 from ..models.conditions import RESTING
+from ..models.numerics.response import Response
 from ..models.quantity import VOLTAGE
 from .covariance import Linearisation
+from .least_squares import LeastSquares
 
 _MOST_OF_IT = 0.5  # share of the squared residuals that a cause must explain to be named
 _READINGS = 40  # that smooth residuals are taken to be worth, when a pattern of more columns is to earn them
+_LINEAR = 0.1  # of the misfit at the guess, which a linear account of it cannot be expected to explain
 _ODD = 3.0  # times the other runs' error
 _FEW = 0.01  # of the rows
 _JUMP = 0.01  # V
@@ -76,8 +80,9 @@ _CAUSES: list[tuple[Callable[[_Rows], list[Array]], bool, str]] = [
 ]
 
 
-def diagnosis(fit: Linearisation) -> Iterator[str]:
-    runs = [_rows(fit, index) for index in range(len(fit.problem.runs))]
+def diagnosis(fit: Linearisation, guess: Array | None) -> Iterator[str]:
+    """`guess` is where a fit without priors began."""
+    runs = [_rows(fit.problem, fit.point, response, index) for index, response in enumerate(fit.responses)]
     faults = [fault for rows in runs for fault in _faults_of_the_log(rows)]
     yield from faults[:3]
     sizes = np.array([np.sqrt(np.mean(rows.errors**2)) for rows in runs])
@@ -87,11 +92,11 @@ def diagnosis(fit: Linearisation) -> Iterator[str]:
             "run; check that it is of the same cell, and its temperature."
         )
     if not faults:
-        yield _likeliest_cause(fit, runs)
+        yield _likeliest_cause(fit, guess, float(np.sqrt(np.mean(sizes**2))))
 
 
-def _rows(fit: Linearisation, index: int) -> _Rows:
-    problem, response, run = fit.problem, fit.responses[index], fit.problem.runs[index]
+def _rows(problem: LeastSquares, point: Array, response: Response, index: int) -> _Rows:
+    run = problem.runs[index]
     cell, rows, used = problem.model.cell, run.measurement, run.used(VOLTAGE.name)
     drawn, measured = rows.discharged[1:][used] / cell.window_charge, rows.voltage[1:][used]
     return _Rows(
@@ -99,7 +104,7 @@ def _rows(fit: Linearisation, index: int) -> _Rows:
         time=rows.time[1:][used],
         c_rate=rows.current[1:][used] / cell.one_c,
         drawn=drawn,
-        soc=run.conditions.updated(problem.values(fit.point, index)).soc - drawn,  # type: ignore[operator]
+        soc=problem.values(point, index)[SOC] - drawn,
         by_soc=response.sensitivities[VOLTAGE.name][1:, -1][used],
         measured=measured,
         errors=response.voltage[1:][used] - measured,
@@ -132,26 +137,40 @@ def _faults_of_the_log(rows: _Rows) -> Iterator[str]:
         )
 
 
-def _likeliest_cause(fit: Linearisation, runs: list[_Rows]) -> str:
-    errors, problem = np.concatenate([rows.errors for rows in runs]), fit.problem
-    # Without priors, what the free parameters could imitate has been taken out of the residuals already.
-    free = [not (estimate.at_bound or fit.bayesian) for estimate in fit.estimates().values()]
+def _likeliest_cause(fit: Linearisation, guess: Array | None, left: float) -> str:
+    """`left` is the fit's RMS error. Parameters without priors imitate any cause, so these are judged at their guess."""
+    problem = fit.problem
+    responses = [] if guess is None else problem.respond(guess, problem.by)
+    if guess is None or any(response.failure for response in responses):
+        guess, responses, spreads = fit.point, fit.responses, np.zeros(len(fit.point))
+    else:
+        spreads = np.array(
+            [p.spread * (at if p.logarithmic else 1) for p, at in zip(problem.parameters, guess, strict=True)]
+        )
+    runs = [_rows(problem, guess, response, index) for index, response in enumerate(responses)]
+    errors = np.concatenate([rows.errors for rows in runs])
     sizes = [run.used(output).sum() for _, run, output in problem.compared()]
     of_voltage = np.repeat([output == VOLTAGE.name for _, _, output in problem.compared()], sizes)
-    fitted = problem.slopes(fit.responses)[of_voltage][:, free]
+    deviation = max(left, _LINEAR * np.sqrt(np.mean(errors**2))) * np.sqrt(len(errors) / _READINGS)
+    plausible = np.vstack([problem.slopes(responses)[of_voltage] * spreads / deviation, np.eye(len(guess))])
+    target = np.r_[errors / deviation, np.zeros(len(guess))]
     states = block_diag(*(rows.by_soc[:, None] for rows in runs))
 
-    def left(columns: Array) -> tuple[float, int]:
-        basis = orth(columns / (np.linalg.norm(columns, axis=0) + 1e-300), 1e-6) if columns.size else columns
-        return float(np.sum((errors - basis @ (basis.T @ errors)) ** 2)), basis.shape[1]
+    def misfit(*patterns: Array) -> tuple[float, int]:
+        """With the parameters free within their physical priors, and the patterns free altogether."""
+        columns = np.hstack([plausible, *(np.pad(pattern, ((0, len(guess)), (0, 0))) for pattern in patterns)])
+        basis = orth(columns / (np.linalg.norm(columns, axis=0) + 1e-300), 1e-6)
+        return float(np.sum((target - basis @ (basis.T @ target)) ** 2)), basis.shape[1]
 
-    (before, rank), scores = left(fitted), []
+    (before, rank), scores = misfit(), []
     for pattern, with_states, text in _CAUSES:
         columns = [np.concatenate(parts)[:, None] for parts in zip(*map(pattern, runs), strict=True)]
-        after, grown = left(np.hstack([fitted, *columns, *[states] * with_states]))
+        after, grown = misfit(*columns, *[states] * with_states)
         share = 1 - after / max(before, 1e-300)
-        scores.append((_READINGS * np.log(1.02 - share) + 4 * (grown - rank), share, text))
-    _, share, text = min(scores)
-    if share < _MOST_OF_IT:
+        if share > _MOST_OF_IT:
+            scores.append((_READINGS * np.log(1.02 - share) + 10 * (grown - rank), text))
+    # A free curve imitates nearly anything in a single discharge, so it is named only where nothing else will do.
+    specific = [score for score in scores if score[1] != _CAUSES[-1][2]]
+    if not scores:
         return "No single cause explains most of the misfit; the report shows where in the runs it lies."
-    return f"{100 * share:.0f} % of the squared misfit has the pattern of {text}."
+    return f"Most of the misfit has the pattern of {min(specific or scores)[1]}."

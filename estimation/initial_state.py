@@ -24,7 +24,7 @@ _DRIFT = 0.001  # V in the first rest, beyond which the cell is still relaxing
 _POTENTIAL_ERROR = 0.01  # V that a file's rest voltage may be off
 _VAGUE = 0.05  # of the state of charge; where the rest voltage says less, the whole run is asked
 _AS_GIVEN, _AS_READ = 0.02, 0.15  # prior deviations of a state of charge
-_FULL = 0.97  # a cell gets there only by charging
+_FULL = 0.93  # a cell is all but always brought there by charging
 _FAR = 0.2  # V; a larger error, or a row that the model does not reach, counts as this
 
 
@@ -43,11 +43,12 @@ class RealRun(Run):
         found = list(dict.fromkeys([*(find_parameter(cell, name) for name in names), *found]))
         given = self.conditions.values()
         guesses = dict(given)
+        spreads = {naming.SOC: _AS_GIVEN if self.soc_source == GIVEN else _AS_READ}
         if self.soc > _FULL:
-            guesses |= dict(zip(naming.INITIAL_HYSTERESIS.values(), (0.7, -0.7), strict=True))
+            guesses |= dict(zip(naming.INITIAL_HYSTERESIS.values(), (0.8, -0.8), strict=True))
+            spreads |= dict.fromkeys(naming.INITIAL_HYSTERESIS.values(), 0.15)
         if self.beginning == RELAXING:  # a voltage rises after a discharge
             guesses[naming.EARLIER_CURRENT] = 0.3 * float(np.sign(_drift(self.measurement, cell)))
-        spreads = {naming.SOC: _AS_GIVEN if self.soc_source == GIVEN else _AS_READ}
         return [
             replace(p, value=guesses.get(p.name, p.value), spread=spreads.get(p.name, p.spread))
             for p in found

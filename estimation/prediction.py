@@ -27,12 +27,11 @@ from .result import Comparison
 from .runs import ESTIMATED, FROM_REST, GIVEN
 from .stages import Search
 from .surrogate import by_surrogate
-from .weights import worth_of
+from .weights import AT_REST, worth_of
 
 _SHARE, _LEAST_SECONDS, _MOST_SHARE = 0.1, 600.0, 0.25  # of a run's duration and charge that are its beginning
 _READINGS = 4.0  # that a beginning is worth, since the error of a model that has not seen the run is one and the same
 _DYNAMIC = 0.15  # that error, over the voltage's departure from its first value
-_AT_REST = 0.003  # V, the most that a fitted rest voltage is taken to be off
 _STATE = (naming.SOC, naming.EARLIER_CURRENT, naming.SINCE_STEP, *naming.INITIAL_HYSTERESIS.values())
 
 
@@ -62,7 +61,7 @@ class Predictor:
         worth, moved = worth_of(run, cell.one_c), np.abs(rows.voltage[1:] - rows.voltage[0])
         error = np.hypot(self.error, _DYNAMIC * np.maximum.accumulate(np.where(rows.set_aside[1:], 0.0, moved)))
         worth[1:] *= min(1.0, _READINGS / max(worth[1:].sum(), 1e-9))
-        error[0] = error[0] if run.beginning == LOADED else min(error[0], _AT_REST)
+        error[0] = error[0] if run.beginning == LOADED else min(error[0], AT_REST)
         run = replace(run, deviations={VOLTAGE.name: deviations(worth, VOLTAGE.noise, error)})
         given = [naming.SOC] * (run.soc_source == GIVEN)
         unknowns = run.unknowns(cell, ("balance", *self.model.effects), first=True)
@@ -159,7 +158,7 @@ class Scorer:
         rows = thin(without_instants(whole), request.options.max_rows)
         outputs, conditions = self.predictor(scales).follow(rows, values, given)
         # The cell that the fit started from is given the same chance to find its own initial state.
-        unfitted = Predictor(request.model, request.known, _AT_REST)
+        unfitted = Predictor(request.model, request.known, AT_REST)
         before = unfitted.follow(rows, unfitted.initial_state(rows, given)[1], given)[0][VOLTAGE.name]
         conditions = replace(conditions, soc=((conditions.soc or 0.0) - empty) / (full - empty))
         soc, voltage = (values[naming.SOC] - empty) / (full - empty), outputs.pop(VOLTAGE.name)

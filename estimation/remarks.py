@@ -6,6 +6,7 @@ import numpy as np
 
 from ..data.series import AMBIENT
 from .diagnosis import diagnosis
+from .request import ideal_problem
 from .result import Fit
 from .runs import ESTIMATED, FROM_CELL, FROM_REST
 from .solution import Solution
@@ -32,7 +33,7 @@ def remarks(fit: Fit, solution: Solution) -> Iterator[str]:
             f"than measurement noise{widened}."
         )
     if not fit.residual_test.passed and max(run.rmse for run in fit.runs) > (_POOR if fit.effects else _POOR_IF_IDEAL):
-        yield from diagnosis(solution.best)
+        yield from diagnosis(solution.best, None if fit.effects else ideal_problem(solution.request)[1])
     yield from _model(fit, has_finer=solution.best.problem.model.model.finer is not None)
 
 

@@ -10,8 +10,9 @@ from ..models.model_error import LEAST_ERROR, deviations, readings, steepness
 from ..models.numerics.response import Response
 from ..models.quantity import VOLTAGE
 from .least_squares import LeastSquares
-from .runs import Run
+from .runs import Run, starts_at_rest
 
+AT_REST = 0.002  # V, the most that a rested first row is taken to be off: no transport or kinetics come into it
 _MOST_MEMORY = 0.6  # correlation from one reading to the next that is allowed for
 _QUIETEST = 0.05  # of an output's usual noise
 
@@ -52,7 +53,10 @@ def weighed(
         pooled[output.name] = Errors(float(np.median(own)), overall)
         for index, part, scatter, error in zip(sensed, parts, own, errors, strict=True):
             # Halfway to the others: a run that fits well must not crowd out those that would test the model.
-            runs[index][output.name] = deviations(part.worth, scatter, np.sqrt(error * overall) * part.steepness)
+            in_rows = np.sqrt(error * overall) * part.steepness
+            if output.name == VOLTAGE.name and starts_at_rest(problem.runs[index].measurement, problem.model.cell):
+                in_rows[0] = min(in_rows[0], AT_REST * part.steepness[0])
+            runs[index][output.name] = deviations(part.worth, scatter, in_rows)
     changed = tuple(replace(run, deviations=own) for run, own in zip(problem.runs, runs, strict=True))
     return replace(problem, runs=changed, weight=1.0), pooled
 

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from .naming import LITHIUM
-from .scaled import scaled_by
+from .scaled import SIDES, scaled_by
 
 if TYPE_CHECKING:
     from ..cell import Cell
@@ -24,14 +24,15 @@ def own_window(cell: "Cell", scales: Mapping[str, float], socs: Sequence[float])
         return 0.0, 1.0
     view = scaled_by(cell, scales)
     low, high = view.reach()
-    widest, middle, ends = view.to_cell((low, high)), (0.5 - low) / (high - low), []
-    for end in (0.0, 1.0):
+    ends = []
+    for end, last in ((0.0, low), (1.0, high)):
 
-        def beyond(share: float, end: float = end) -> float:
-            return (widest.rest_voltage(share) - cell.rest_voltage(end)) * (2 * end - 1)
+        def beyond(soc: float, end: float = end) -> float:
+            negative, positive = (view.function(f"{side}.ocp")(view.at_rest(side, soc, np)[side], np) for side in SIDES)
+            return float(positive - negative - cell.rest_voltage(end)) * (2 * end - 1)
 
-        grid = np.linspace(np.clip(middle, 0.05, 0.95), end, 200).tolist()
-        crossed = next((place for place, share in enumerate(grid) if beyond(share) >= 0), 0)
-        ends.append(low + (high - low) * (brentq(beyond, *grid[crossed - 1 : crossed + 1]) if crossed else end))
+        grid = np.linspace((low + high) / 2, last, 200).tolist()
+        crossed = next((place for place, soc in enumerate(grid) if beyond(soc) >= 0), 0)
+        ends.append(brentq(beyond, *grid[crossed - 1 : crossed + 1]) if crossed else last)
     slack = _BEYOND * (ends[1] - ends[0])
     return max(min(ends[0], min(socs) + slack), low), min(max(ends[1], max(socs) - slack), high)
