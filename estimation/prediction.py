@@ -23,7 +23,7 @@ from .evidence import STRONG
 from .initial_state import LOADED, RELAXING, RESTED, RealRun, fitted_rows, led_in, real_run
 from .least_squares import LeastSquares
 from .request import Request
-from .result import Comparison
+from .result import Comparison, root_mean_square
 from .runs import ESTIMATED, FROM_REST, GIVEN
 from .stages import Search
 from .surrogate import by_surrogate
@@ -110,10 +110,26 @@ class Scorer:
     def predictor(self, scales: Mapping[str, float]) -> Predictor:
         return Predictor(self.search.problem.model, scales, self.search.errors[VOLTAGE.name].model)
 
-    def fitted(self, index: int) -> Comparison:
-        problem, point, (whole, given) = self.search.problem, self.search.point, self._request.runs[index]
+    def rmse(self) -> float:
+        """Of the voltage in all fitted runs (V)."""
+        errors = []
+        for index, (whole, given) in enumerate(self._request.runs):
+            rows, (scales, values) = self._rows(whole), self._split(index)
+            voltage = self.predictor(scales).follow(rows, values, given)[0][VOLTAGE.name]
+            errors.append((voltage - rows.voltage[: len(voltage)])[1:][~rows.set_aside[1 : len(voltage)]])
+        return root_mean_square(errors)
+
+    def _rows(self, whole: Measurement) -> Measurement:
+        return thin(without_instants(whole), self._request.options.max_rows)
+
+    def _split(self, index: int) -> tuple[dict[str, float], dict[str, float]]:
+        """The scales, and one run's conditions."""
+        problem, point = self.search.problem, self.search.point
         scales = problem.scales(point)
-        values = {name: value for name, value in problem.values(point, index).items() if name not in scales}
+        return scales, {name: value for name, value in problem.values(point, index).items() if name not in scales}
+
+    def fitted(self, index: int) -> Comparison:
+        problem, (whole, given), (scales, values) = self.search.problem, self._request.runs[index], self._split(index)
         run, estimated = self.search.runs[index], naming.SOC in problem.columns[index]
         how = {GIVEN: "given", FROM_REST: "read from the first voltage"}.get(run.soc_source, "guessed")
         start = f"{run.beginning}; its state of charge was {how}" + " and fitted with everything else" * estimated
@@ -155,7 +171,7 @@ class Scorer:
         start: str,
     ) -> Comparison:
         request, (empty, full) = self._request, self.window
-        rows = thin(without_instants(whole), request.options.max_rows)
+        rows = self._rows(whole)
         outputs, conditions = self.predictor(scales).follow(rows, values, given)
         # The cell that the fit started from is given the same chance to find its own initial state.
         unfitted = Predictor(request.model, request.known, AT_REST)

@@ -29,6 +29,7 @@ from .starts import LEAST_SHARE, followed_part
 from .summary import summary
 from .unknowns import Hypothesis, believed
 
+TOGETHER = "all together"
 _FINER_WORK = 250_000  # time elements times a model's cost, up to which a fit goes on to the finer relative
 _SETTLED = 0.5  # of chi-square that may be left to gain
 _ROUNDS, _MOST = 4, 12  # of weighing anew, and the simulations in each
@@ -40,7 +41,7 @@ _STILL, _WARMING = 0.6, 3.0  # K
 @dataclass(frozen=True, eq=False, kw_only=True)
 class RealSolution(Solution):
     search: Search
-    explained: dict[str, float] = field(default_factory=dict)
+    stages: dict[str, Search] = field(default_factory=dict)
 
     @property
     def reported(self) -> tuple[str, ...]:
@@ -83,7 +84,9 @@ class RealSolution(Solution):
             starting_prior=believed(problem),
             window=window,
         )
-        result = replace(result, explained={"nothing": result.rmse_before, **self.explained})
+        explained = {name: Scorer(stage, window).rmse() for name, stage in self.stages.items()}
+        explained |= dict.fromkeys([*explained][-1:], result.rmse)  # which parmest may have moved
+        result = replace(result, explained={"the cell file": result.rmse_before, **explained})
         return replace(result, summary=tuple(summary(result)))
 
 
@@ -128,8 +131,8 @@ def start_search(request: Request) -> tuple[Search, list[str]]:
 
 def solve_real(search: Search, notes: list[str], progress: Progress) -> RealSolution:
     request = search.hypothesis.request
-    search, explained = in_stages(search, progress)
-    accounts = [search := _settled(search, progress)]
+    stages = in_stages(search, progress)
+    accounts = [search := _settled([*stages.values()][-1], progress)]
     if (last := _last_model(search, notes)) is not None:
         try:
             accounts.insert(0, _settled(search.under(replace(search.hypothesis, model=last)), progress, rounds=1))
@@ -139,8 +142,10 @@ def solve_real(search: Search, notes: list[str], progress: Progress) -> RealSolu
             notes.append(f"The fit stayed on the {search.problem.model.name}, since the {last.name} failed. {error}")
     search = _settled(_best_supported(accounts[: 1 if request.model_given else 2], progress), progress, 2, final=True)
     if search.problem.model.name != accounts[-1].problem.model.name:
-        explained[search.problem.model.name] = search.rmse
-    return _solution(search, explained, notes)
+        stages |= {TOGETHER: accounts[-1], search.problem.model.name: search}
+    else:
+        stages[TOGETHER] = search
+    return _solution(search, stages, notes)
 
 
 def _last_model(search: Search, notes: list[str]) -> CellModel | None:
@@ -199,7 +204,7 @@ def _best_supported(accounts: list[Search], progress: Progress) -> Search:
     return accounts[int(np.argmin(np.array(deviances) + STRONG * (np.arange(len(accounts)) > 0)))]
 
 
-def _solution(search: Search, explained: dict[str, float], notes: list[str]) -> RealSolution:
+def _solution(search: Search, stages: dict[str, Search], notes: list[str]) -> RealSolution:
     status = "optimal"
     if search.notes:  # the model has not come to follow every run, which is an error if much is lost
         followed_part(replace(search.problem, runs=search.runs), search.point, LEAST_SHARE)
@@ -209,4 +214,4 @@ def _solution(search: Search, explained: dict[str, float], notes: list[str]) -> 
         status = "not converged"
         notes = [*notes, "The search was still making small gains when it stopped; the intervals are approximate."]
     request, notes = search.hypothesis.request, [*notes, *search.notes]
-    return RealSolution(request, search.fit, search.evaluations, status, notes, search=search, explained=explained)
+    return RealSolution(request, search.fit, search.evaluations, status, notes, search=search, stages=stages)

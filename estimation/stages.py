@@ -13,7 +13,6 @@ from ..solvers import SolveError
 from .covariance import Linearisation, posterior
 from .initial_state import RealRun
 from .least_squares import LeastSquares
-from .result import root_mean_square
 from .starts import eased, followed_part
 from .surrogate import descend
 from .unknowns import Hypothesis, carried
@@ -50,10 +49,6 @@ class Search:
     @property
     def values(self) -> dict[str, float]:
         return self.problem.parameters.named(self.point)
-
-    @property
-    def rmse(self) -> float:
-        return root_mean_square(self.problem.voltage_errors(self.responses))
 
     @cached_property
     def fit(self) -> Linearisation:
@@ -123,12 +118,12 @@ def _by_soc(_: int) -> tuple[str, ...]:
     return (SOC,)
 
 
-def in_stages(search: Search, progress: Progress) -> tuple[Search, dict[str, float]]:
-    """Free one group of unknowns after the other. Also the voltage's RMS error after each."""
+def in_stages(search: Search, progress: Progress) -> dict[str, Search]:
+    """Free one group of unknowns after the other. The result is where each stage ended."""
     hypothesis, problem = search.hypothesis, search.problem
     groups = {effect: hypothesis.members(problem, effect) for effect in hypothesis.effects}
     groups[NAMED] = [p.name for p in hypothesis.request.named if not p.per_run]
-    held, explained = {name for names in groups.values() for name in names}, {}
+    held, reached = {name for names in groups.values() for name in names}, {}
     if not held.isdisjoint(set(hypothesis.request.start) - set(groups[NAMED])):  # from an earlier fit with effects
         groups, held = {"initial states": [], ALL: list(problem.scale_names)}, set(problem.scale_names)
     for stage in sorted(groups, key=lambda stage: ORDER.index(stage) if stage in ORDER else -1):
@@ -137,5 +132,5 @@ def in_stages(search: Search, progress: Progress) -> tuple[Search, dict[str, flo
             search = search.weighed(hopeful=True)
             cost = search.problem.cost(search.point, search.responses)
             search = search.descended(f"Fitting the {stage}", progress, 0.01 * cost, 8, held)
-            explained[stage] = search.rmse
-    return search, explained
+            reached[stage] = search
+    return reached

@@ -13,7 +13,7 @@ from .least_squares import LeastSquares
 from .runs import Run, starts_at_rest
 
 AT_REST = 0.002  # V, the most that a rested first row is taken to be off: no transport or kinetics come into it
-_MOST_MEMORY = 0.6  # correlation from one reading to the next that is allowed for
+_MOST_MEMORY = 0.85  # correlation from one reading to the next that is allowed for
 _QUIETEST = 0.05  # of an output's usual noise
 
 
