@@ -1,11 +1,14 @@
 """One measurement in a process of its own: python benchmarks/cases.py FUNCTION JSON_ARGUMENTS. It prints JSON.
 
+Those that also run on the released commit use its interface alone.
 Imports stand inside the functions, so that each process loads only the tool that it measures.
 """
 
+import inspect
 import json
 import sys
 import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -14,12 +17,12 @@ REFERENCE = Path(__file__).parents[1] / "tests" / "reference"
 
 
 def timed(call, repeats=1):
-    """The least time of several calls, and the last result."""
+    """The least processor time of several calls, and the last result."""
     seconds = []
     for _ in range(repeats):
-        began = time.perf_counter()
+        began = time.process_time()
         result = call()
-        seconds.append(time.perf_counter() - began)
+        seconds.append(time.process_time() - began)
     return min(seconds), result
 
 
@@ -38,12 +41,93 @@ def p2d_celldoe():
     return {"seconds": seconds, "error_mV": 1e3 * np.abs(run.voltage - expected).max()}
 
 
-def p2d_pybamm(bpx_file, start, settings, repeats):
+def p2d_pybamm(bpx_file, start, data, settings, repeats):
     from pybamm_peer import dfn
 
-    t, current, expected = series(REFERENCE / "bangbang.p2d.bdf.csv")
+    t, current, expected = series(data)
     seconds, voltage = timed(dfn(bpx_file, start, t, current, **settings), repeats)
     return {"seconds": seconds, "error_mV": 1e3 * np.abs(voltage - expected[1:]).max()}
+
+
+def heated_reference(bpx_file, start, out):
+    """The same steps at 1.5C at most, with the voltage of PyBaMM's DFN on a fine mesh."""
+    from pybamm_peer import dfn
+
+    t, current, _ = series(REFERENCE / "bangbang.p2d.bdf.csv")
+    current *= 7.5 / np.abs(current).max()
+    voltage = dfn(bpx_file, start, t, current, (60, 20, 18), 1e-7, chebyshev=False, heated=True)()
+    header = "Test Time / s,Current / A,Voltage / V"
+    np.savetxt(
+        out, np.column_stack([t, -current, np.r_[voltage[0], voltage]]), delimiter=",", header=header, comments=""
+    )
+    return {}
+
+
+def heated_celldoe(data):
+    from celldoe.data import Protocol
+    from celldoe.models import Mesh, simulate
+
+    t, current, peers = series(data)
+    run = partial(simulate, Protocol(t, current), "chen2020", "p2d", soc=0.6, effects="heat")
+    seconds, found = timed(run, 5)
+    fine = run(mesh=Mesh(electrode=12, separator=5, particle=18, first_element=1.0)).voltage
+    errors = 1e3 * np.abs(found.voltage - fine).max(), 1e3 * np.abs(fine - peers)[1:].max()
+    return {"seconds": seconds, "error_mV": errors[0], "fine_meshes_apart_mV": errors[1]}
+
+
+def sensitivities():
+    from celldoe.data import DEFAULT_PARAMETERS, Protocol, load_cell
+    from celldoe.models import EFFECTS
+    from celldoe.models.catalogue import open_model
+    from celldoe.models.effects import shared_unknowns
+
+    cell, (t, current, _) = load_cell("chen2020"), series(REFERENCE / "bangbang.p2d.bdf.csv")
+    # Those that enter the most equations come first.
+    effects = sorted(EFFECTS, key=lambda effect: effect == "potential")
+    names = list(dict.fromkeys([*DEFAULT_PARAMETERS, *(p.name for e in effects for p in shared_unknowns(cell, e))]))
+    model, protocol = open_model(cell, "p2d", None, "all", names), Protocol(t, 7.5 * current / np.abs(current).max())
+    wanted = {"plain": [], "with_40": names[:40], f"with_{len(names)}": names}
+    return {
+        key: timed(lambda by=by: model.respond(protocol, {"soc": 0.6}, by).whole(), 3)[0] for key, by in wanted.items()
+    }
+
+
+def real_fit(files):
+    from celldoe.data import read_measurement
+    from celldoe.estimation import fit
+
+    seconds, result = timed(lambda: fit(list(map(read_measurement, files)), "chen2020"))
+    return {
+        "seconds": seconds,
+        "error_mV": 1e3 * result.rmse,
+        "model": result.model,
+        "iterations": result.solver.iterations,
+    }
+
+
+def real_peer(files, whole):
+    from pybamm_real_peer import one_step
+
+    return one_step([series(file) for file in files], timed, whole)
+
+
+def real_growth(factor):
+    """An hour of steps from 90 %, on a cell that is not the file's, with a cycler's noise on the current too."""
+    from celldoe.data import Measurement, Protocol
+    from celldoe.estimation import fit
+    from celldoe.models import simulate
+
+    rng = np.random.default_rng(0)
+    current = np.repeat(np.r_[0, rng.choice([-5, 0, 2.5, 5, 7.5], 59)], 12 * factor)
+    scales = {"D_s_n": 0.7, "k_p": 1.4, "active_p": 0.98, "R_series": 2.0}
+    true = simulate(
+        Protocol.from_steps(current, 5 / factor), "chen2020", "p2d", soc=0.9, scales=scales, effects="heat", noise=3e-4
+    )
+    noisy = true.current * (1 + 1e-4 * rng.standard_normal(len(true.time)))
+    seconds, result = timed(
+        lambda: fit(Measurement(true.time, noisy, true.voltage, channels=true.channels), "chen2020")
+    )
+    return {"seconds": seconds, "rows": len(true.time), "error_mV": 1e3 * result.rmse, "model": result.model}
 
 
 def fit_celldoe(data, cell, noise, options, repeats):
@@ -53,6 +137,7 @@ def fit_celldoe(data, cell, noise, options, repeats):
 
     run, cell = Measurement(*series(data, noise)), load_cell(cell)
     information(Protocol.from_steps([cell.one_c], 1), cell)  # built beforehand, as the peers' models are
+    options |= {"effects": "none"} if "effects" in inspect.signature(fit).parameters else {}
     seconds, result = timed(lambda: fit(run, cell, engine="reduced", **options), repeats)
     return {"seconds": seconds, "error_mV": 1e3 * result.rmse}
 
@@ -64,33 +149,59 @@ def fit_peer(tool, data, noise, bpx_file, start, guess, bounds, **more):
     return {"seconds": seconds, "error_mV": 1e3 * rmse}
 
 
-def design_celldoe(engine, duration=1000, seed=0):
-    from celldoe.doe import design, pyomo_doe
+def fit_peer_from_a_part(cell, soc, data, bpx_file, start, guess, bounds):
+    """PyBaMM is timed on the first tenth of the rows. SciPy's calls are counted on all rows, with celldoe's SPMe."""
+    import pybamm_peer
 
-    spent = {"pyomo": 0.0, "build": 0.0, "translation": 0.0}
+    from celldoe.data import DEFAULT_PARAMETERS, Protocol, load_cell
+    from celldoe.models.catalogue import open_model
 
-    def clock(name, stage):
-        inner = getattr(pyomo_doe, name)
+    t, current, voltage = series(data)
+    model, protocol, part = open_model(load_cell(cell), "spme", effects="none"), Protocol(t, current), len(t) // 10
 
-        def clocked(*arguments, **options):
-            seconds, result = timed(lambda: inner(*arguments, **options))
-            spent[stage] += seconds
-            spent["translation"] += sum(solve.translation_time for solve in getattr(result, "solves", []))
-            return result
+    def ours(x, slopes):
+        values = dict(zip(DEFAULT_PARAMETERS, np.exp(x - 1), strict=True)) | {"soc": soc}
+        found = model.respond(protocol, values, DEFAULT_PARAMETERS * slopes)
+        reached = np.minimum(np.arange(1, len(t)), len(found.voltage) - 1)
+        return found.sensitivities["voltage"][reached] * np.exp(x - 1) if slopes else found.voltage[reached]
 
-        setattr(pyomo_doe, name, clocked)
+    answer = pybamm_peer.least_squares(ours, voltage, guess, bounds)
+    theirs = pybamm_peer.spme(bpx_file, start, t[:part], current[:part], held=False)
+    plain, sloped = (timed(partial(theirs, np.log(guess) + 1, slopes), 2)[0] for slopes in (False, True))
+    seconds = (answer.nfev * plain + answer.njev * sloped) * len(t) / part
+    return {"seconds": seconds, "simulations": answer.nfev, "jacobians": answer.njev}
 
-    for name, stage in [("run_block", "pyomo"), ("whole_horizon", "build"), ("without_derivatives", "build")]:
-        clock(name, stage)
-    seconds, result = timed(lambda: design(model="spme-pozzi", engine=engine, duration=duration, seed=seed))
-    own = result.blocks[0].pyomo_doe_criterion
-    return {
-        "seconds": seconds,
-        "trace": result.criterion.value,
-        "pyomo_trace": own,
-        "status": result.solver.status,
-        **spent,
-    }
+
+def pyomo_fit(rows, runs):
+    from celldoe.data import PAPER_GUESS, Protocol
+    from celldoe.estimation import fit
+    from celldoe.models import simulate
+
+    protocol = Protocol.from_steps(np.resize(series(REFERENCE / "designed.p2d.bdf.csv")[1][1:], rows), 5)
+    measured = [simulate(protocol, noise=3e-4, seed=seed) for seed in range(runs)]
+    from celldoe.estimation import pyomo_parmest  # noqa: F401  (a campaign imports it once)
+
+    seconds, result = timed(lambda: fit(measured, engine="pyomo", scales=PAPER_GUESS))
+    return {"seconds": seconds, "error_mV": 1e3 * result.rmse, "status": result.solver.status}
+
+
+def design_celldoe(engine, model):
+    from celldoe.doe import design
+
+    if engine == "pyomo":
+        from celldoe.doe import pyomo_doe  # noqa: F401  (likewise)
+    seconds, result = timed(lambda: design(model=model, engine=engine))
+    return {"seconds": seconds, "trace": result.criterion.value, "status": result.solver.status}
+
+
+def campaign():
+    import tempfile
+
+    from celldoe.driver.campaign import run
+
+    with tempfile.TemporaryDirectory() as folder:
+        seconds, result = timed(lambda: run(out=Path(folder, "campaign"), experiments=10, model="spme", engine="pyomo"))
+    return {"seconds": seconds, "summed_variance": result.experiments[-1].variance}
 
 
 def design_paper():

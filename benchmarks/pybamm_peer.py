@@ -47,12 +47,23 @@ def apply_current(values, time, current, held):
     return knots
 
 
-def dfn(bpx_file, stoichiometries, time, current, points=(20, 10, 34), tolerance=1e-5, chebyshev=True, stepped=True):
+def dfn(
+    bpx_file,
+    stoichiometries,
+    time,
+    current,
+    points=(20, 10, 34),
+    tolerance=1e-5,
+    chebyshev=True,
+    stepped=True,
+    heated=False,
+):
     """A built DFN, as a call that gives the voltage at time[1:]. Particles are Chebyshev volumes, or polynomials.
 
     It is `stepped` from Python with the current as an input, or solved in one call with restarts.
     """
-    model, values = pybamm.lithium_ion.DFN(), parameter_values(bpx_file, stoichiometries)
+    model = pybamm.lithium_ion.DFN({"thermal": "lumped", "heat of mixing": "false"} if heated else {})
+    values = parameter_values(bpx_file, stoichiometries)
     restarts = apply_current(values, time, current, held=True)
     if stepped:
         values["Current function [A]"] = pybamm.InputParameter("current")
@@ -106,13 +117,11 @@ def scaled_values(bpx_file, stoichiometries):
     return values
 
 
-def least_squares_fit(bpx_file, stoichiometries, time, current, voltage, guess, bounds, held):
-    """A built SPMe, as a call that fits the logarithms of the scales and gives the RMS error.
+def spme(bpx_file, stoichiometries, time, current, held):
+    """A built SPMe, as a call that gives the voltage or its slopes at 1 plus the logarithms of the scales.
 
     It uses IDAKLU's sensitivities, which take under half the time of finite differences.
     """
-    from scipy.optimize import least_squares
-
     values = scaled_values(bpx_file, stoichiometries)
     knots = apply_current(values, time, current, held)
     restarts = np.r_[0.0, knots[1::2]] if held else knots
@@ -132,20 +141,28 @@ def least_squares_fit(bpx_file, stoichiometries, time, current, voltage, guess, 
             return np.column_stack([np.ravel(found.sensitivities[name]) for name in SCALED])[reached] * scales
         return found.entries[reached]
 
+    return simulated
+
+
+def least_squares(simulated, voltage, guess, bounds):
+    from scipy import optimize
+
     def residuals(x):
         try:
             return np.nan_to_num(simulated(x, False) - voltage[1:], nan=1.0)
         except pybamm.SolverError:
-            return np.ones(len(time) - 1)
+            return np.ones(len(voltage) - 1)
 
-    def fit():
-        # The logarithms are shifted away from zero, since SciPy's first trust radius is relative.
-        start, box = np.log(guess) + 1, np.log(bounds) + 1
-        # The default method takes over twice as many iterations.
-        answer = least_squares(residuals, start, lambda x: simulated(x, True), box, method="dogbox", ftol=1e-4)
-        return float(np.sqrt(np.mean(answer.fun**2)))
+    # The logarithms are shifted away from zero, since SciPy's first trust radius is relative.
+    start, box = np.log(guess) + 1, np.log(bounds) + 1
+    # The default method takes over twice as many iterations.
+    return optimize.least_squares(residuals, start, lambda x: simulated(x, True), box, method="dogbox", ftol=1e-4)
 
-    return fit
+
+def least_squares_fit(bpx_file, stoichiometries, time, current, voltage, guess, bounds, held):
+    """A call that fits the scales of a built SPMe, and gives the RMS error."""
+    simulated = spme(bpx_file, stoichiometries, time, current, held)
+    return lambda: float(np.sqrt(np.mean(least_squares(simulated, voltage, guess, bounds).fun ** 2)))
 
 
 def pybop_fit(bpx_file, stoichiometries, time, current, voltage, guess, bounds):

@@ -155,6 +155,9 @@ def run_block(objective: Objective, assessment: Assessment, solver_name: str) ->
             doe = pose(objective, assessment, model, solver, difference)
             if solver.failure is None:
                 doe.run_doe()
+                results = doe.results
+            del doe
+            solver.forget()
     except (RuntimeError, ValueError, ApplicationError) as error:
         if solver.failure is None:
             raise
@@ -162,5 +165,5 @@ def run_block(objective: Objective, assessment: Assessment, solver_name: str) ->
     # Pyomo.DoE itself checks only the first of its solves.
     if solver.failure is not None:
         raise SolveError(f"Pyomo.DoE's solver ended with '{solver.failure.status}'", "try --engine reduced") from cause
-    free = np.clip(doe.results["Experiment Design"], *objective.bounds.T)
-    return Outcome(free, problem.criterion(np.array(doe.results["FIM"])), solver.solves)
+    free = np.clip(results["Experiment Design"], *objective.bounds.T)
+    return Outcome(free, problem.criterion(np.array(results["FIM"])), solver.solves)

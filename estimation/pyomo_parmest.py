@@ -86,9 +86,11 @@ def theta_est(problem: LeastSquares, point: Array, free: tuple[str, ...], solver
             unknowns += [argument(horizons[p.run or 0], p.argument) for p in problem.parameters]
             # parmest clones each model several times and solves the last clone, so these may share their equations.
             _estimator(problem, list(map(by_reference, horizons))).theta_est()
+            found = [unknown.value for unknown in unknowns]
+            del horizons, unknowns[:]
+            solver.forget()
     except (RuntimeError, ValueError, ApplicationError) as error:
         if solver.failure is None:
             raise
         raise SolveError(f"parmest's solver ended with '{solver.failure.status}'; try --engine reduced.") from error
-    found = [unknown.value for unknown in unknowns]
     return np.clip(found, *problem.parameters.bounds), solver.solves[-1]

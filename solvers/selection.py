@@ -62,6 +62,11 @@ class RecordingSolver:
             self.solves.append(Solve(str(report.termination_condition), iterations, *times))
         return results
 
+    def forget(self) -> None:
+        """Let go of the models. If that is before `symbolic_work` ends, a single collection frees them."""
+        if isinstance(self._solver, BundledIpopt):
+            self._solver.__exit__()
+
     @property
     def failure(self) -> Solve | None:
         return next((solve for solve in self.solves if solve.status != "optimal"), None)
