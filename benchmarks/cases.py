@@ -49,13 +49,13 @@ def p2d_pybamm(bpx_file, start, data, settings, repeats):
     return {"seconds": seconds, "error_mV": 1e3 * np.abs(voltage - expected[1:]).max()}
 
 
-def heated_reference(bpx_file, start, out):
+def heated_reference(bpx_file, start, heated, out):
     """The same steps at 1.5C at most, with the voltage of PyBaMM's DFN on a fine mesh."""
     from pybamm_peer import dfn
 
     t, current, _ = series(REFERENCE / "bangbang.p2d.bdf.csv")
     current *= 7.5 / np.abs(current).max()
-    voltage = dfn(bpx_file, start, t, current, (60, 20, 18), 1e-7, chebyshev=False, heated=True)()
+    voltage = dfn(bpx_file, start, t, current, (60, 20, 18), 1e-7, chebyshev=False, heated=heated)()
     header = "Test Time / s,Current / A,Voltage / V"
     np.savetxt(
         out, np.column_stack([t, -current, np.r_[voltage[0], voltage]]), delimiter=",", header=header, comments=""

@@ -112,7 +112,9 @@ def compare(folder, scratch, names):
             run = simulate(cases.pulses(cell), cell, model)
             errors.append(f"{1000 * np.abs(run.voltage[1:] - theirs[model]).max():.2f}")
             if "heat" in cell.effects:
-                errors[-1] += f"; {np.abs(run.channels['temperature'][1:] - theirs[f'{model}_temperature']).max():.3f} K"
+                errors[-1] += (
+                    f"; {np.abs(run.channels['temperature'][1:] - theirs[f'{model}_temperature']).max():.3f} K"
+                )
         print(f"| {name} | {' | '.join(errors)} |", flush=True)
 
 

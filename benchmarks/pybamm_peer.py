@@ -12,6 +12,7 @@ warnings.filterwarnings("ignore", module="bpx|pybamm")
 RAMP = 1e-6  # s: PyBaMM interpolates the current, so a step is two close points
 # Lean settings, which keep the SPMe within about 0.1 mV of its converged voltage.
 SPME_POINTS, SPME_TOLERANCE = {"x_n": 10, "x_s": 5, "x_p": 10, "r_n": 6, "r_p": 6}, 1e-5
+HEATED = {"thermal": "lumped", "use lumped thermal capacity": "true", "heat of mixing": "false"}
 SCALED = {
     "bruggeman": [
         f"{layer} Bruggeman coefficient (electrolyte)"
@@ -56,14 +57,20 @@ def dfn(
     tolerance=1e-5,
     chebyshev=True,
     stepped=True,
-    heated=False,
+    heated=None,
 ):
     """A built DFN, as a call that gives the voltage at time[1:]. Particles are Chebyshev volumes, or polynomials.
 
     It is `stepped` from Python with the current as an input, or solved in one call with restarts.
+    `heated` holds its heat capacity (J/K) and its cooling (W/K).
     """
-    model = pybamm.lithium_ion.DFN({"thermal": "lumped", "heat of mixing": "false"} if heated else {})
+    model = pybamm.lithium_ion.DFN(HEATED if heated else {})
     values = parameter_values(bpx_file, stoichiometries)
+    if heated:
+        values["Cell heat capacity [J.K-1.m-3]"] = heated["heat_capacity"] / values["Cell volume [m3]"]
+        values["Total heat transfer coefficient [W.m-2.K-1]"] = (
+            heated["cooling"] / values["Cell cooling surface area [m2]"]
+        )
     restarts = apply_current(values, time, current, held=True)
     if stepped:
         values["Current function [A]"] = pybamm.InputParameter("current")

@@ -4,7 +4,7 @@ from functools import partial
 from itertools import pairwise
 
 import numpy as np
-from pybamm_peer import SCALED, pybamm
+from pybamm_peer import HEATED, SCALED, pybamm
 
 POINTS = {"x_n": 10, "x_s": 5, "x_p": 10, "r_n": 10, "r_p": 10}  # coarser than celldoe's accuracy would need
 WINDOWS = {"Negative": (0.03, 0.9), "Positive": (0.27, 0.85)}
@@ -69,8 +69,7 @@ def parameter_values():
 
 def built():
     """A call that simulates the first rows of a log, with the mean current between its steps."""
-    options = {"thermal": "lumped", "use lumped thermal capacity": "true", "heat of mixing": "false"}
-    options |= {"contact resistance": "true", "open-circuit potential": "one-state hysteresis"}
+    options = HEATED | {"contact resistance": "true", "open-circuit potential": "one-state hysteresis"}
     values, inputs = parameter_values()
     values["Current function [A]"] = pybamm.InputParameter("current")
     models = {}

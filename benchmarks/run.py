@@ -15,7 +15,7 @@ from pathlib import Path
 import numpy as np
 from harness import HERE, RELEASE, Harness, UnavailableError, in_turns, row
 
-from celldoe.data import DEFAULT_PARAMETERS, PAPER_GUESS, default_bounds, load_cell, write_bpx
+from celldoe.data import DEFAULT_PARAMETERS, PAPER_GUESS, default_bounds, load_cell, physical_value, write_bpx
 
 REFERENCE = HERE.parent / "tests" / "reference"
 STEPS, DESIGNED = (str(REFERENCE / f"{name}.p2d.bdf.csv") for name in ("bangbang", "designed"))
@@ -100,9 +100,12 @@ def p2d(h):
 def heated_p2d(h):
     """The LG M50 from 60 %. Each tool's error is against its own result on a much finer mesh."""
     cell, data = for_peers(h, "chen2020", 0.6), str(h.folder / "heated.csv")
-    h.measure("heated_reference", **cell, out=data)
+    heated = {
+        name: physical_value(load_cell("chen2020"), f"thermal.{name}", 1)[0] for name in ("heat_capacity", "cooling")
+    }
+    h.measure("heated_reference", **cell, heated=heated, out=data)
     arguments = ["--cell", "chen2020", "--soc", 0.6, "--effects", "heat"]
-    settings = [*_dfn_settings(h, [10, 5, 12], heated=True), *_dfn_settings(h, [20, 10, 12], heated=True)]
+    settings = [*_dfn_settings(h, [10, 5, 12], heated=heated), *_dfn_settings(h, [20, 10, 12], heated=heated)]
     _beside_the_dfn(
         h, "Heated P2D", partial(h.measure, "heated_celldoe", data=data), arguments, cell | {"data": data}, settings
     )
