@@ -10,8 +10,14 @@ if TYPE_CHECKING:
     from ...models import Estimate
 
 
-def say_parameters(estimates: Mapping[str, "Estimate"], cell: "Cell", **columns: Mapping[str, str]) -> None:
-    """The table of estimates, with any further `columns` by parameter."""
+def say_parameters(
+    estimates: Mapping[str, "Estimate"],
+    cell: "Cell",
+    units: Mapping[str, str] | None = None,
+    /,
+    **columns: Mapping[str, str],
+) -> None:
+    """The table of estimates, with any further `columns` by parameter. `units` are those of a user's model."""
     from ..report.page import number
     from ..report.wording import physical, span, verdict
 
@@ -22,7 +28,7 @@ def say_parameters(estimates: Mapping[str, "Estimate"], cell: "Cell", **columns:
             number(p.std, 2),
             span(p.low, p.high),
             *(column[name] for column in columns.values()),
-            physical(cell, name, p.scale),
+            physical(cell, name, p.scale, (units or {}).get(name, "")),
             "" if p.identifiable and not p.at_bound else verdict(p),
         ]
         for name, p in estimates.items()

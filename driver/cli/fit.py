@@ -172,7 +172,7 @@ def _show_fit(result: "Fit") -> None:
     if result.summary:
         say()
     say(f"Residual: {millivolts(result.rmse)} RMS, from {millivolts(result.rmse_before)} before the fit")
-    singly = len(result.runs) > 1 or result.runs[0].temperature_rmse is not None
+    singly = len(result.runs) > 1
     listed = {"Run": result.runs * singly, "Left out in turn,": result.left_out, "Validation on": result.validation}
     for label, runs in listed.items():
         for run in runs:
@@ -184,7 +184,7 @@ def _show_fit(result: "Fit") -> None:
         columns["by the P2D"] = {name: number(p.scale, 4) for name, p in result.model_bias.corrected.items()}
     if all(p.from_data is not None for p in result.parameters.values()) and result.effects:
         columns["from data"] = {name: percent(p.from_data) for name, p in result.parameters.items()}
-    say_parameters(result.parameters, result.cell, **columns)
+    say_parameters(result.parameters, result.cell, result.units, **columns)
     if result.effects:
         say(f"Fitted with them, and shown in the report: {', '.join(result.effects)}")
     say_notes(fit_notes(result))

@@ -12,6 +12,8 @@ if TYPE_CHECKING:
     from ...data import Protocol, ReadOptions
     from ...models import Simulation
 
+_SAME_SOC = 5e-4  # as a fit's report rounds it
+
 
 @with_read_options
 def simulate(
@@ -38,6 +40,7 @@ def simulate(
     """
     from ... import models
     from ...data import read_log, write_bdf
+    from ..results.fitted_runs import find_fitted_run
     from ..results.output import check_csv
 
     path, chosen = check_csv(out, [current, cell]), open_cell(cell, temperature)
@@ -48,11 +51,18 @@ def simulate(
     }
     log = read_log(current, read, need_voltage=False, one_c=chosen.one_c)
     say(log.summary())
+    start, known = chosen.initial_soc if soc is None else soc, find_fitted_run(cell, open_cell(cell), log.series)
+    if known and (soc is None or abs(soc - known.soc) < _SAME_SOC):
+        say(f"This is the run {known.name} of the fit that made this cell, and starts as that fit found")
+        soc, start = None, known.soc
+        options["conditions"] = known.conditions
+        if model is None or model.strip().lower() == chosen.model:
+            options["mesh"] = options["mesh"] or known.mesh
     with progress_bar() as progress:
         progress("Simulating", None)
         result = models.simulate(log.series, chosen, model, effects=effects, soc=soc, noise=noise, seed=seed, **options)
     write_bdf(result, path)
-    _show_simulation(result, log.series, chosen.initial_soc if soc is None else soc)
+    _show_simulation(result, log.series, start)
     say(f"Wrote {path}")
 
 

@@ -5,6 +5,7 @@ import numpy as np
 from ...estimation import Fit
 from ...estimation.resampling import Bootstrap
 from ...estimation.result import ModelBias
+from ...models.quantity import VOLTAGE
 from .page import Page, number
 from .parameters import correlation_figure
 from .style import BLUE, INK, RED, panels
@@ -40,11 +41,18 @@ def residuals_section(page: Page, fit: Fit) -> None:
         if test.passed
         else "No. The model misses something, or the noise is correlated or larger than was stated."
     )
-    page.paragraph(
-        f"{answer} The intervals take the noise to be {millivolts(noise.std)} "
-        f"({'estimated' if noise.estimated else 'as given'}), "
-        + (f"with a correlation of {noise.lag_one:.3f} from row to row." if noise.lag_one else "and uncorrelated.")
-    )
+    if fit.prior and VOLTAGE.name in fit.prior.model_error:
+        basis = (
+            f"The intervals allow for an error of the model of {millivolts(fit.prior.model_error[VOLTAGE.name])}, "
+            "which faster sampling does not average away."
+        )
+    else:
+        basis = (
+            f"The intervals take the noise to be {millivolts(noise.std)} "
+            f"({'estimated' if noise.estimated else 'as given'}), "
+            + (f"with a correlation of {noise.lag_one:.3f} from row to row." if noise.lag_one else "and uncorrelated.")
+        )
+    page.paragraph(f"{answer} {basis}")
     tests = [(f"No pattern in time (Ljung-Box; lag-one correlation {test.lag_one:.2f})", test.whiteness_p_value)]
     if test.size_p_value is not None:
         tests.append(("No larger than the given noise (chi-square)", test.size_p_value))

@@ -18,7 +18,9 @@ def explained_figure(explained: Mapping[str, float]) -> Figure:
         axes, colours = figure.subplots(), [ORANGE, *[BLUE] * (len(explained) - 1)]
         bars = axes.barh(range(len(explained)), [1e3 * rmse for rmse in explained.values()], 0.65, color=colours)
         axes.bar_label(bars, [millivolts(rmse) for rmse in explained.values()], padding=4)
-        axes.set_yticks(range(len(explained)), [f"+ {stage}" if row else stage for row, stage in enumerate(explained)])
+        axes.set_yticks(
+            range(len(explained)), [f"+ {stage}" if row else "before the fit" for row, stage in enumerate(explained)]
+        )
         axes.set(ylim=(len(explained) - 0.5, -0.5), xlabel="RMS residual / mV")
         axes.margins(x=0.12)
         axes.grid(False, axis="y")

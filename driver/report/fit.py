@@ -21,7 +21,8 @@ def fit_page(fit: Fit) -> Page:
     page.summary(fit.summary)
     page.headline(*_headline(fit))
     page.notes(fit_notes(fit))
-    _parameters(page, fit)
+    if not fit.summary:  # which has the values that matter most
+        _parameters(page, fit)
     _runs(page, fit)
     if fit.explained:
         page.section("What explained the misfit")
@@ -31,6 +32,8 @@ def fit_page(fit: Fit) -> Page:
         )
     if fit.window is not None:
         balance_section(page, cell, fit.fitted_cell)
+    if fit.summary:
+        _parameters(page, fit)
     estimates = {**fit.parameters, **single_unknowns(fit.effects, cell)}
     if fit.starting_prior and (figure := prior_figure(estimates, fit.starting_prior, cell)):
         page.section("Prior and posterior")
@@ -68,7 +71,7 @@ def _headline(fit: Fit) -> list[tuple[str, str]]:
 
 def _parameters(page: Page, fit: Fit) -> None:
     page.section("Parameters")
-    parameter_table(page, fit.parameters, fit.cell)
+    parameter_table(page, fit.parameters, fit.cell, units=fit.units)
     if figure := scales_figure(fit.parameters, fit.cell, fit.model_bias.corrected if fit.model_bias else None):
         source = ", by profile likelihood" if fit.profiles else ""
         page.figure(figure, f"Bars are 95 % intervals{source}; a dotted end is open. Red is not determined.")

@@ -14,7 +14,12 @@ from .wording import meaning, percent, plus_minus, span, typeset, verdict
 
 
 def parameter_table(
-    page: Page, parameters: Mapping[str, Estimate], cell: Cell, nuisance: Sequence[str] = (), names: bool = True
+    page: Page,
+    parameters: Mapping[str, Estimate],
+    cell: Cell,
+    nuisance: Sequence[str] = (),
+    names: bool = True,
+    units: Mapping[str, str] | None = None,
 ) -> None:
     def value(name: str, scale: float | None) -> float | None:
         return None if scale is None else physical_value(cell, name, scale)[0]
@@ -30,7 +35,7 @@ def parameter_table(
         "<Name": list(parameters) * names,
         ">Value": [number(value(name, p.scale), 4) for name, p in found],
         ">95 % interval": [interval(name, p) for name, p in found],
-        "<Unit": [typeset(find_parameter(cell, name).unit) for name in parameters],
+        "<Unit": [typeset((units or {}).get(name) or find_parameter(cell, name).unit) for name in parameters],
         ">Scale \u00b1 std": [plus_minus(p) for _, p in found] * names,
         ">From the data": [percent(p.from_data) for _, p in found] * any(p.from_data is not None for _, p in found),
         "<": ["nuisance" if name in nuisance else verdict(p) for name, p in found],

@@ -39,6 +39,7 @@ _MEANINGS = {
     "earlier_current": "Current before the start",
     "time_since_step": "Time since that current",
 }
+_PLAINER = {"negative": "anode", "positive": "cathode", "ocp": "open-circuit potential", "blend": "", "thermal": ""}
 
 
 def typeset(unit: str) -> str:
@@ -54,7 +55,7 @@ def meaning(name: str) -> str:
         return f"{_MEANINGS[stem]} of run {run}"
     if name in _MEANINGS or "." not in name:
         return _MEANINGS.get(name, name)
-    words = name.replace(".blend.", ".").replace(".", " ").replace("_", " ")
+    words = " ".join(_PLAINER.get(part, part) for part in name.split(".")).replace("_", " ").replace("  ", " ").strip()
     return words[0].upper() + words[1:]
 
 
@@ -73,9 +74,9 @@ def score(run: "Comparison") -> str:
     return f"{millivolts(run.rmse)}, from {millivolts(run.rmse_before)}{kelvin}{part}"
 
 
-def physical(cell: Cell, name: str, scale: float) -> str:
+def physical(cell: Cell, name: str, scale: float, own_unit: str = "") -> str:
     value, unit = physical_value(cell, name, scale)
-    return f"{number(value, 4)} {unit}".rstrip()
+    return f"{number(value, 4)} {own_unit or unit}".rstrip()
 
 
 def plus_minus(estimate: "Estimate") -> str:

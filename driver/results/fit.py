@@ -18,6 +18,7 @@ def fit_notes(fit: "Fit") -> tuple[str, ...]:
 def fit_to_json(fit: "Fit") -> Document:
     parameters, bias, noise = parameters_to_json(fit.parameters, fit.cell), fit.model_bias, fit.noise
     for name, entry in parameters.items():
+        entry["unit"] = fit.units.get(name, entry["unit"])
         entry["model_bias"] = bias and bias.bias[name]
     document = {
         **header("fit"),
@@ -66,6 +67,8 @@ def _comparison(run: "Comparison") -> Document:
         "rows_followed": len(run.voltage),
         "rows_followed_before": len(run.voltage_before),
         "duration_s": run.measurement.duration,
+        "discharged_As": run.measurement.discharged[-1],
+        "first_voltage_V": run.measurement.voltage[0],
         "soc": run.soc,
         "soc_source": run.soc_source,
         "rmse_V": run.rmse,

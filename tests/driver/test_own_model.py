@@ -65,7 +65,7 @@ def scales_in(folder):
 def test_a_fit_finds_the_circuit_and_its_cell_repeats_the_run(here, engine):
     shown = celldoe("fit", "run.csv", *OWN, "--engine", engine, "--out", "fit").out
     assert scales_in("fit") == pytest.approx(TRUTH, rel=1e-3)
-    assert f"rc model, {engine} engine" in shown and "0.02400" in shown
+    assert f"rc model, {engine} engine" in shown and "0.02400 ohm" in shown
     assert dict(load_cell("fit/cell.toml").custom)["tau"] == pytest.approx(30, rel=1e-3)
     celldoe("simulate", "--current", "run.csv", "--cell", "fit/cell.toml", *OWN[2:], "--out", "again.csv")
     assert read_measurement("again.csv").voltage == pytest.approx(read_measurement("run.csv").voltage, abs=1e-5)
