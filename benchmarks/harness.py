@@ -1,5 +1,6 @@
 """Runs each measurement in a process of its own, with this checkout or with the released commit, and prints it."""
 
+import compileall
 import io
 import json
 import os
@@ -27,6 +28,7 @@ class Harness:
         self.folder, self.whole, self._outside = folder, whole, outside
         self.verdicts: list[str] = []
         self._known: dict[str, dict] = {}
+        _compile(HERE.parent)
 
     def outside(self, name):
         if not (path := self._outside / name).is_file():
@@ -40,12 +42,11 @@ class Harness:
                 raise UnavailableError(f"it needs a git checkout that has commit {RELEASE}")
             with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
                 files.extractall(folder / "celldoe", filter="data")
+            _compile(folder / "celldoe")
         return str(folder)
 
     def _process(self, arguments, released):
-        # Bytecode is kept, as it is for an installed package.
-        settings = {"PYTHONPYCACHEPREFIX": str(self.folder / "bytecode")} | os.environ | _ONE_THREAD
-        settings |= {"PYTHONDONTWRITEBYTECODE": ""} | ({"PYTHONPATH": self._release()} if released else {})
+        settings = os.environ | _ONE_THREAD | ({"PYTHONPATH": self._release()} if released else {})
         with tempfile.TemporaryFile("w+") as output, tempfile.TemporaryFile("w+") as errors:
             command = [sys.executable, *map(str, arguments)]
             child = subprocess.Popen(command, stdout=output, stderr=errors, env=settings, cwd=self.folder)
@@ -77,6 +78,12 @@ class Harness:
         target = f"at least {least:g}" if most is None else f"at most {most:g}"
         self.verdicts.append(f"{label:<86}{figure:>7.3g}  {target:<14}{'met' if met else 'MISSED'}")
         print("  =>", " ".join(self.verdicts[-1].split()), flush=True)
+
+
+def _compile(checkout):
+    """As pip does when it installs a package, and has done for the peers."""
+    for layer in ("data", "solvers", "models", "doe", "estimation", "driver"):
+        compileall.compile_dir(checkout / layer, quiet=1)
 
 
 def row(label, figures):

@@ -196,12 +196,6 @@ class CellModel:
             failure=self._explain(run.stop, protocol.time[0] + elements.ends[run.stop.element]) if run.stop else None,
         )
 
-    def nearest_bounds(
-        self, protocol: Protocol, values: Mapping[str, float], by: Sequence[str], response: Response
-    ) -> tuple[Array, Array]:
-        """How close the concentrations of a response come to running out, with sensitivities."""
-        return response.trajectory.walls
-
     def state_after(
         self, protocol: Protocol, values: Mapping[str, float], by: Sequence[str] = (), start: Start | None = None
     ) -> Start:

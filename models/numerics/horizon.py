@@ -28,9 +28,6 @@ class Built:
         return self.model
 
 
-without_garbage_collection = symbolic_work
-
-
 def without_instants(series: Series) -> Series:
     """Drop rows of no length, which carry no charge and cannot be collocation elements."""
     kept = np.diff(series.time, prepend=-np.inf) >= SHORTEST_ROW
