@@ -45,7 +45,7 @@ def xlsx(sheets=None):
 
 def _neware_fields(r):
     """Step, state, ms, 0.1 mV, 0.1 mA; the counters in 0.1 mA s; the date."""
-    counted = round(abs(r.i) * r.step_t * 1e4)
+    counted = round(r.ah * 3600 * 1e4)
     reading = (r.step, r.state(1, 2, 4), round(r.step_t * 1e3), round(r.v * 1e4), round(r.i * 1e4))
     return reading, (counted * (r.i > 0), counted * (r.i < 0), 0, 0, *r.date.timetuple()[:6])
 
