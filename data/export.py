@@ -9,10 +9,11 @@ import numpy as np
 
 from .errors import InputError
 from .files import write_atomically
-from .series import Protocol
+from .series import Measurement, Protocol
 
 Limits = tuple[float, float] | None
 
+_TOLERANCE = 0.005  # V; a cycler's reading may be this far off
 _PYBAMM_RAMP = 1e-3  # s; PyBaMM interpolates linearly, so each step needs two close points.
 
 
@@ -85,7 +86,19 @@ EXPORT_FORMATS = tuple(_WRITERS)
 
 
 def export_protocol(protocol: Protocol, format: str, path: str | Path, *, voltage_limits: Limits = None) -> Path:
-    """Write `protocol` in one of EXPORT_FORMATS. `voltage_limits` are the lower and the upper one, in V."""
+    """Write a protocol as the file that a cycler or PyBaMM loads, and return its path.
+
+    Parameters
+    ----------
+    protocol
+        The current.
+    format
+        One of `EXPORT_FORMATS`.
+    path
+        The file to write.
+    voltage_limits
+        The lower and the upper one, in V. For a design, give its `limits.voltage`.
+    """
     if format not in _WRITERS:
         raise InputError(f"There is no format {format!r}; give --format one of {', '.join(EXPORT_FORMATS)}.")
     if voltage_limits is not None and not (
@@ -95,6 +108,21 @@ def export_protocol(protocol: Protocol, format: str, path: str | Path, *, voltag
     if protocol.duration == 0:
         raise InputError("The protocol takes no time, so there is nothing to export; check its time column.")
     return write_atomically(path, "".join(_WRITERS[format](protocol, voltage_limits)))
+
+
+def cut_short(protocol: Protocol, limits: tuple[float, float]) -> str | None:
+    """A warning, if the protocol has a voltage at which these end conditions would or might end a step early."""
+    if not isinstance(protocol, Measurement):
+        return None
+    charging, voltage = protocol.current[1:] < 0, protocol.voltage[1:]
+    room = np.where(charging, limits[1] - voltage, voltage - limits[0])
+    if room[row := int(room.argmin())] >= _TOLERANCE:
+        return None
+    return (
+        f"The voltage comes to {voltage[row]:.4f} V at {protocol.time[row + 1] - protocol.time[0]:g} s, so the "
+        f"limit of {limits[int(charging[row])]:g} V {'will' if room[row] < 0 else 'may'} cut steps short; design with "
+        "narrower limits than the cycler gets."
+    )
 
 
 def spreadsheet_text(text: str) -> str:

@@ -1,75 +1,92 @@
 """The usual tests, of the same length and under the same limits, for a design to be compared with."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy.optimize import brentq
 from scipy.signal import max_len_seq
 
+from ..data import Protocol
 from ..data.cells.scales.naming import SOC
 from ..data.series import Array
-from .objective import Objective
 from .problem import Problem
 
 _PULSE_PATTERN = ((1.0, 30.0), (0.0, 40.0), (-1.0, 10.0), (0.0, 40.0))  # direction and seconds, as in a power test
 _BIT = 10.0  # s
+_BLOCK = 900.0  # s; the shortest in which a laboratory takes one state of charge
 _MOST_REPEATS = 1e9
 
 
 @dataclass(frozen=True)
 class Baseline:
-    """`times_longer` is how many repeats of this test equal one run of the design. Both can be infinite."""
+    """A usual test, scored as the design is.
+
+    Attributes
+    ----------
+    name
+        What it is called.
+    criterion
+        Its value; infinite where the test leaves a parameter unknown.
+    times_longer
+        How many repeats of it equal one run of the design; infinite if no number does.
+    protocol
+        The test, eased to keep the design's limits.
+    """
 
     name: str
     criterion: float
     times_longer: float
+    protocol: Protocol | None = field(default=None, compare=False, repr=False)
 
 
-def compare(problem: Problem, achieved: float) -> tuple[Baseline, ...]:
-    objective = Objective(problem, np.empty(0), len(problem.holds))
-    begins = problem.step * (np.cumsum(problem.holds) - problem.holds)
+def _along_and_against(problem: Problem) -> tuple[float, float]:
+    """The current limits: in the direction in which there is more room, and in the other."""
     charge, discharge = problem.c_rate_limits
-    first = 1.0 if (problem.values[SOC] >= 0.5 and discharge) or not charge else -1.0
+    return (discharge, charge) if (problem.values[SOC] >= 0.5 and discharge) or not charge else (charge, discharge)
+
+
+def _repeated(problem: Problem, c_rates: Array | list[float], seconds: Array | list[float]) -> Array:
+    """The C-rate of each hold in a cycle of steps, of which none is shorter than a hold."""
+    begins = problem.step * (np.cumsum(problem.holds) - problem.holds)
+    ends = np.cumsum(np.maximum(seconds, problem.step * problem.holds[0]))
+    return np.array(c_rates)[np.searchsorted(ends, begins % ends[-1], side="right")]
+
+
+def simple_tests(problem: Problem) -> dict[str, Array]:
+    """The C-rate of each hold, by the test's name, before any limit but the current's."""
+    along, against = _along_and_against(problem)
     directions, seconds = np.array(_PULSE_PATTERN).T
-    hold = problem.step * problem.holds[0]
-    seconds = np.maximum(seconds, hold)
-    bits = 2.0 * max_len_seq(9)[0] - 1
-    shapes = {
-        "constant current": np.ones(len(begins)),
-        "pulses": directions[np.searchsorted(np.cumsum(seconds), begins % seconds.sum(), side="right")],
-        "random binary sequence": bits[(begins // max(_BIT, hold)).astype(int) % len(bits)],
+    bits = max_len_seq(9)[0]
+    return {
+        "constant current": np.full(len(problem.holds), float(along)),
+        "pulses": _repeated(problem, np.where(directions > 0, along, against) * np.abs(directions), seconds),
+        "random binary sequence": _repeated(problem, np.where(bits, along, against), np.full(len(bits), _BIT)),
     }
-    return tuple(
-        _score(name, objective, np.where(first * shape > 0, discharge, charge) * np.abs(shape), achieved)
-        for name, shape in shapes.items()
-    )
 
 
-def _score(name: str, objective: Objective, free: Array, achieved: float) -> Baseline:
-    problem = objective.problem
-    response = problem.model.respond(problem.protocol(_governed(objective, free)), problem.values, problem.names)
-    gained = problem.information(response) - problem.prior
+def laboratory_tests(problem: Problem) -> dict[str, Array]:
+    """Likewise. Their rests are cut to fit the duration.
+
+    HPPC follows the pulse profile of the USABC battery test manual for electric vehicles, with 10 s pulses: a
+    discharge, 40 s of rest, a charge at three quarters of that current, and a tenth of the capacity at 1C.
+    """
+    (charge, discharge), (along, _) = problem.c_rate_limits, _along_and_against(problem)
+    duration = problem.step * float(problem.holds.sum())
+    block = duration / np.clip(duration // _BLOCK, 1, 9)
+    moving = min(360.0, 0.4 * block)
+    hppc = [discharge, 0.0, max(charge, -0.75 * discharge) or charge, 0.0, float(np.clip(along, -1, 1)), 0.0]
+    return {
+        "HPPC": _repeated(problem, hppc, [10.0, 40.0, 10.0, 40.0, moving, block - moving - 100.0]),
+        "GITT": _repeated(problem, [float(np.clip(along, -0.5, 0.5)), 0.0], [block / 4, 3 * block / 4]),
+    }
+
+
+def scored(name: str, problem: Problem, held: Array, gained: Array, achieved: float) -> Baseline:
+    """`gained` is the information in one run of the test, and `achieved` the design's criterion."""
 
     def gap(log_repeats: float) -> float:
         return float(np.log(min(problem.criterion(problem.prior + np.exp(log_repeats) * gained), 1e300) / achieved))
 
     reach = np.log(_MOST_REPEATS)
     repeats = np.exp(brentq(gap, -reach, reach)) if np.isfinite(achieved) and gap(reach) < 0 < gap(-reach) else np.inf
-    return Baseline(name, problem.criterion(problem.prior + gained), float(repeats))
-
-
-def _governed(objective: Objective, free: Array) -> Array:
-    """Ease the current wherever it would break a limit, as a cycler's constant-voltage phase does."""
-    problem, free = objective.problem, free.copy()
-    lower, upper = np.array([*((limit.low, limit.high) for limit in problem.limits.values()), problem.soc_limits]).T
-    hold_of_step = np.repeat(np.arange(len(free)), problem.holds)
-    for _ in range(400):
-        c_rates = problem.per_step(free)
-        limited = np.column_stack([objective.scenarios[0].predictor(c_rates)[0], problem.soc(c_rates)])
-        outside = ~((limited >= lower) & (limited <= upper)).all(axis=1) & (c_rates != 0)
-        if not outside.any():
-            break
-        # Only the earliest stretch, since easing it may well bring the later ones inside.
-        holds = np.unique(hold_of_step[outside])[: max(len(free) // 4, 1)]
-        free[holds] = np.where(np.abs(free[holds]) > 0.02 * np.ptp(problem.c_rate_limits), 0.9 * free[holds], 0.0)
-    return free
+    return Baseline(name, problem.criterion(problem.prior + gained), float(repeats), problem.protocol(held))

@@ -10,6 +10,7 @@ from ..models import SolverReport
 from ..models.progress import Progress
 from ..models.quantity import PLATING
 from ..solvers import SolveError
+from .description import on_finest_model
 from .objective import Objective
 from .options import DesignOptions
 from .polish import Assessment, assess, polish
@@ -36,15 +37,22 @@ class Plan:
     fallback: str | None = None  # why Pyomo.DoE's result could not be used
 
 
-def plan_blocks(problem: Problem, options: DesignOptions, engine: str, progress: Progress) -> Plan:
+def plan_blocks(
+    problem: Problem, options: DesignOptions, engine: str, progress: Progress, start: Array | None = None
+) -> Plan:
+    """With a `start`, its currents are refined in place of a search."""
     plan, rng = Plan(), np.random.default_rng(options.seed)
     stops = np.linspace(0, len(problem.holds), options.blocks + 1).round().astype(int)[1:].tolist()
     for number, stop in enumerate(stops, start=1):
         suffix = f", block {number} of {len(stops)}" if len(stops) > 1 else ""
         objective = Objective(problem, plan.held, stop)
         progress(f"Searching{suffix}", 0.0)
-        free = search(objective, rng, partial(progress, f"Searching{suffix}"))
-        assessment = polish(objective, free)
+        if start is None:
+            assessment = polish(objective, search(objective, rng, partial(progress, f"Searching{suffix}")))
+        else:
+            given = assess(objective, start[len(plan.held) : stop])
+            assessment = polish(objective, given.free)
+            assessment = given if given.feasible and given.size < assessment.size else assessment
         if options.robust:
             progress(f"Allowing for other cells{suffix}", None)
             assessment = make_robust(objective, assessment, uncertainty_of(problem, options.uncertainty))
@@ -72,11 +80,8 @@ def plan_blocks(problem: Problem, options: DesignOptions, engine: str, progress:
 
 def _checked_on_p2d(objective: Objective, assessment: Assessment, least_margin: float, plan: Plan) -> Assessment:
     problem = objective.problem
-    response = problem.finest_model.respond(objective.protocol(assessment.free), problem.values)
-    voltage, (low, high) = response.voltage[1:], problem.voltage_limits
-    excess = np.maximum(voltage - high, low - voltage).max(initial=-np.inf)
-    plan.voltage_excess = max(plan.voltage_excess, float(excess))
-    plan.plating_margin = min(plan.plating_margin, float(response.least[PLATING.name].min()))
+    excess, margin = on_finest_model(problem, np.r_[objective.before, assessment.free])
+    plan.voltage_excess, plan.plating_margin = max(plan.voltage_excess, excess), min(plan.plating_margin, margin)
     objective.lower[objective.first_step :, objective.limited.index(PLATING.name)] = least_margin
     objective.add(problem.values, 0.0, problem.finest_model)
     checked = assess(objective, assessment.free)

@@ -4,12 +4,13 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..data import Cell, InputError, Protocol
-from ..data.cells.scales.naming import SOC
+from ..data.cells.scales.naming import AMBIENT, SOC
 from ..data.parameters import ParameterSet
 from ..models import Mesh, Prior, checks
-from ..models.catalogue import ModelChoice, find_model, open_model
+from ..models.catalogue import EffectsChoice, ModelChoice, choose_effects, find_model, is_auto, open_model
 from ..models.numerics.cell_model import CellModel
 from ..models.quantity import SURFACES, VOLTAGE, Quantity
 from .criteria import CRITERIA, Criterion
@@ -48,6 +49,16 @@ class DesignOptions:
     uncertainty: float | None = None
     check_model: bool = False
     min_plating_margin: float = 0.0
+    effects: EffectsChoice = "auto"
+    max_temperature: float | None = None
+    safety_margin: float = 2.0
+    temperature_sensor: bool = True
+    model_error: float | None = None
+    choose_soc: bool = False
+    temperature: float | None = None
+    tests: int = 1
+    min_ambient: float | None = None
+    max_ambient: float | None = None
     engine: str = "auto"
     solver: str = "bundled"
     seed: int = 0
@@ -72,6 +83,16 @@ class DesignOptions:
             if not self.robust:
                 raise InputError("--uncertainty is for a robust design; add --robust.")
         checks.number("min-plating-margin", self.min_plating_margin, -1, 1)
+        checks.number("safety-margin", self.safety_margin, 0, 5)
+        if self.model_error is not None:
+            checks.number("model-error", self.model_error, 0, 0.1)
+        for name in ("temperature", "max_temperature", "min_ambient", "max_ambient"):
+            if getattr(self, name) is not None:
+                checks.number(name.replace("_", "-"), getattr(self, name), 200, 400)
+        if self.choose_soc and self.soc is not None:
+            raise InputError("--choose-soc and --soc both set the start", "keep one")
+        if checks.count("tests", self.tests, 1, 6) > 1 and self.target_std is not None:
+            raise InputError("--target-std finds the length of one test", "leave out --tests, or give --duration")
         checks.count("blocks", self.blocks, 1)
         checks.count("seed", self.seed, 0)
         checks.noise_level(self.noise)
@@ -102,6 +123,47 @@ class DesignOptions:
             raise InputError("The duration is too short for that many --blocks, or for that --min-hold; lengthen it.")
         return count
 
+    def holds(self, count: int) -> NDArray[np.int64]:
+        """For how many steps each current is held.
+
+        Parameters
+        ----------
+        count
+            The number of steps.
+        """
+        holds = np.full(count // self.steps_per_hold, self.steps_per_hold)
+        holds[-1] += count - holds.sum()
+        return holds
+
+    def chosen_effects(self, cell: Cell, model: ModelChoice) -> tuple[str, ...]:
+        """The effects that the design allows for. Without any, it is that of an ideal cell.
+
+        Parameters
+        ----------
+        cell, model
+            As for `design`.
+        """
+        found = find_model(model, cell)
+        effects = choose_effects(self.effects, cell, found)
+        only_for_effects = {
+            "max-temperature": self.max_temperature is not None,
+            "safety-margin": self.safety_margin != DesignOptions.safety_margin,
+            "model-error": self.model_error is not None,
+            "choose-soc": self.choose_soc,
+            "tests": self.tests > 1,
+            "min-ambient": self.min_ambient is not None,
+            "max-ambient": self.max_ambient is not None,
+        }
+        asked = [flag for flag, given in only_for_effects.items() if given]
+        if is_auto(self.effects) and self.prior and self.prior.wanted:
+            return found.effects
+        if is_auto(self.effects) and self.check_model and not (self.robust or asked):
+            return ()  # alone, the flag asks for the ideal cell's design with a check on the P2D
+        if asked and not effects:
+            remedy = "add --effects all" if found.effects else f"the model {found.name!r} has none, so leave it out"
+            raise InputError(f"--{asked[0]} is for a design with effects", remedy)
+        return effects
+
     def problem(self, cell: Cell, model: ModelChoice, count: int) -> Problem:
         """These options as a problem for the search.
 
@@ -113,14 +175,18 @@ class DesignOptions:
             The number of steps.
         """
         found = find_model(model, cell)
-        cell = found.complete(cell)
+        cell, real = found.complete(cell), bool(self.chosen_effects(cell, model))
+        if self.temperature is not None and not real:
+            cell = cell.at_temperature(self.temperature)
         known = dict(self.prior.scales) if self.prior else {}
-        values = checks.starting_values(cell, known | dict(self.scales or {}), self.soc)
+        soc = (self.min_soc + self.max_soc) / 2 if self.choose_soc else self.soc
+        values = checks.starting_values(cell, known | dict(self.scales or {}), soc)
+        if self.temperature is not None and real:  # its scales stay those of the file's own temperature, as in a fit
+            values[AMBIENT] = self.temperature
         names, wanted = self._names(cell, found.estimate)
         default = "worst" if self.target_std and self.engine != "pyomo" else "A"
         cell_model = open_model(cell, found, self.mesh, names=(*values, *names))
-        holds = np.full(count // self.steps_per_hold, self.steps_per_hold)
-        holds[-1] += count - holds.sum()
+        start = values[SOC]
         return Problem(
             model=cell_model,
             values=values,
@@ -129,17 +195,17 @@ class DesignOptions:
             noise=self.noise,
             prior=self.prior.about(names) if self.prior else np.zeros((len(names),) * 2),
             step=self.step,
-            holds=holds,
+            holds=self.holds(count),
             c_rate_limits=self.c_rate_limits,
             limits=self._limits(cell_model, values),
             # The start itself is never out of bounds: a cell may rest a little above its nominal 100 %.
-            soc_limits=(min(self.min_soc, values[SOC]), max(self.max_soc, values[SOC])),
+            soc_limits=(min(self.min_soc, start), max(self.max_soc, start)),
             return_to_start=self.return_to_start,
         )
 
     def _names(self, cell: Cell, usual: Sequence[str]) -> tuple[tuple[str, ...], int]:
         nuisance = checks.names("nuisance", self.nuisance, cell)
-        default = self.prior.names if self.prior else usual
+        default = self.prior.wanted or self.prior.names if self.prior else usual
         estimate = checks.names("estimate", default if self.estimate is None else self.estimate, cell, usual)
         wanted = tuple(name for name in estimate if name not in nuisance)
         if not wanted:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..data import Protocol
-from ..data.cells.scales.naming import SOC
+from ..data.cells.scales.naming import AMBIENT, SOC
 from ..data.cells.scales.scaled import apply_scales
 from ..data.parameters import ParameterSet
 from ..data.series import Array
@@ -47,6 +47,10 @@ class Problem:
     def scales(self) -> dict[str, float]:
         """The values that belong to the cell, and not to the run."""
         return {name: value for name, value in self.values.items() if not self.model.parameter(name).per_run}
+
+    @property
+    def ambient(self) -> float:
+        return self.values.get(AMBIENT, self.model.cell.temperature)
 
     @property
     def voltage_limits(self) -> tuple[float, float]:

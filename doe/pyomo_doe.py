@@ -1,7 +1,9 @@
 """Finishing one block with Pyomo.DoE's `run_doe()`."""
 
+from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -19,11 +21,12 @@ from ..solvers import WARM_IPOPT_OPTIONS, SolveError
 from ..solvers.lock import symbolic_work
 from ..solvers.selection import RecordingSolver, Solve, open_solver
 from ..solvers.stepper import Start
+from .criteria import Criterion
 from .objective import MARGIN, Objective
 from .polish import Assessment
 
 OBJECTIVES = {"A": "trace", "D": "determinant"}
-_DIFFERENCE = 1e-3  # the paper's; a much smaller one magnifies rounding error past IPOPT's tolerance
+DIFFERENCE = 1e-3  # the paper's; a much smaller one magnifies rounding error past IPOPT's tolerance
 _AGREEMENT = 0.011  # of the criterion at the start; it drifts a little as IPOPT moves
 
 
@@ -68,9 +71,9 @@ def _cheapest_setting(objective: Objective, assessment: Assessment) -> tuple[Cel
     ]
     for model in (*coarser, full):
         with suppress(OutOfRangeError):
-            if abs(size_seen(model, _DIFFERENCE) / assessment.size - 1) < _AGREEMENT:
-                return model, _DIFFERENCE
-    return full, _DIFFERENCE / 5
+            if abs(size_seen(model, DIFFERENCE) / assessment.size - 1) < _AGREEMENT:
+                return model, DIFFERENCE
+    return full, DIFFERENCE / 5
 
 
 def pose(
@@ -78,7 +81,7 @@ def pose(
     assessment: Assessment,
     model: CellModel,
     solver: RecordingSolver,
-    difference: float = _DIFFERENCE,
+    difference: float = DIFFERENCE,
 ) -> DesignOfExperiments:
     """Pyomo.DoE's problem for the objective's block, with every scenario solved and the limits in place."""
     problem = objective.problem
@@ -93,9 +96,9 @@ def pose(
         fd_formula="forward",
         step=difference,
         objective_option=OBJECTIVES[problem.criterion.name],
-        prior_FIM=_symmetric(prior),
+        prior_FIM=symmetric(prior),
         jac_initial=sensitivities,
-        fim_initial=_symmetric(prior + sensitivities.T @ sensitivities / problem.noise**2),
+        fim_initial=symmetric(prior + sensitivities.T @ sensitivities / problem.noise**2),
         solver=solver,
     )
     doe.create_doe_model()
@@ -108,16 +111,16 @@ def pose(
         assessment.slack[:, objective.first_step :] - MARGIN * objective.softness, 1e-5 * objective.softness
     )
     least, greatest = problem.extremes(response)
-    _limit_watched(nominal, model, least - room[0, :, :-1], greatest + room[1, :, :-1])
+    limit_watched(nominal, model, least - room[0, :, :-1], greatest + room[1, :, :-1])
     _limit_soc(nominal, objective, assessment.free, room[..., -1])
     return doe
 
 
-def _symmetric(matrix: Array) -> Array:
+def symmetric(matrix: Array) -> Array:
     return (matrix + matrix.T) / 2
 
 
-def _limit_watched(block: Any, model: CellModel, lower: Array, upper: Array) -> None:
+def limit_watched(block: Any, model: CellModel, lower: Array, upper: Array) -> None:
     keys = model.stepper.dae.keys
     for time, lows, highs in zip(block.sample, lower.tolist(), upper.tolist(), strict=True):
         for rows, low, high in zip(model.compiled.watched.values(), lows, highs, strict=True):
@@ -144,15 +147,16 @@ def _currents(model: Any) -> list[Any]:
     return list(model.scenario_blocks[0].c_rate.values()) if hasattr(model, "scenario_blocks") else []
 
 
-def run_block(objective: Objective, assessment: Assessment, solver_name: str) -> Outcome:
-    problem = objective.problem
-    scaling = {"obj_scaling_factor": 1 / assessment.size} if problem.criterion.name == "A" else {}
+def run_posed(
+    posed: Callable[[RecordingSolver], DesignOfExperiments], criterion: Criterion, size: float, solver_name: str
+) -> Outcome:
+    """Solve the problem that `posed` builds. `size` is the criterion at its start."""
+    scaling = {"obj_scaling_factor": 1 / size} if criterion.name == "A" else {}
     solver = open_solver(solver_name, {**WARM_IPOPT_OPTIONS, **scaling}, _currents)
     cause = None
     try:
         with symbolic_work():
-            model, difference = _cheapest_setting(objective, assessment)
-            doe = pose(objective, assessment, model, solver, difference)
+            doe = posed(solver)
             if solver.failure is None:
                 doe.run_doe()
                 results = doe.results
@@ -165,5 +169,11 @@ def run_block(objective: Objective, assessment: Assessment, solver_name: str) ->
     # Pyomo.DoE itself checks only the first of its solves.
     if solver.failure is not None:
         raise SolveError(f"Pyomo.DoE's solver ended with '{solver.failure.status}'", "try --engine reduced") from cause
-    free = np.clip(results["Experiment Design"], *objective.bounds.T)
-    return Outcome(free, problem.criterion(np.array(results["FIM"])), solver.solves)
+    return Outcome(np.array(results["Experiment Design"]), criterion(np.array(results["FIM"])), solver.solves)
+
+
+def run_block(objective: Objective, assessment: Assessment, solver_name: str) -> Outcome:
+    model, difference = _cheapest_setting(objective, assessment)
+    posed = partial(pose, objective, assessment, model, difference=difference)
+    outcome = run_posed(posed, objective.problem.criterion, assessment.size, solver_name)
+    return replace(outcome, free=np.clip(outcome.free, *objective.bounds.T))

@@ -1,11 +1,11 @@
 """What a design returns."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from ..data import Cell, Measurement
 from ..data.series import Array
-from ..models import Estimate, SolverReport
+from ..models import Estimate, Prior, SolverReport
 from ..models.estimates import table
 from .baselines import Baseline
 from .fisher import Information
@@ -38,6 +38,30 @@ class Limits:
     current: tuple[float, float]
     voltage: tuple[float, float]
     soc: tuple[float, float]
+    # With effects: the highest temperature (K), and the least potential of the anode against lithium (V).
+    temperature: float | None = None
+    plating_margin: float | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Safety:
+    """The test on the cells that come nearest to its limits. Each mapping has a row-by-row array for each quantity."""
+
+    margin: float  # deviations of the prior, at which those cells lie
+    model: str
+    guessed: Mapping[str, Array]
+    least: Mapping[str, Array]
+    greatest: Mapping[str, Array]
+    binding: tuple[str, ...]  # the limits that hold the current back
+
+
+@dataclass(frozen=True)
+class Obstacle:
+    """A cause of a parameter's deviation, and what would be left of that without it."""
+
+    parameter: str
+    cause: str
+    std_without: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,14 +84,54 @@ class Robustness:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Design:
-    """A designed test. `criterion` and `parameters` are what it and the prior promise together, by the stepper."""
+    """A designed test.
 
-    protocol: Measurement  # with the predicted voltage
-    state_of_charge: Array  # at each row
+    Attributes
+    ----------
+    protocol
+        The current, with the predicted voltage.
+    state_of_charge
+        At each row.
+    criterion, parameters
+        What the test and the prior promise together.
+    nuisance
+        Those of `parameters` that do not count in the criterion.
+    information
+        The voltage's sensitivities to `parameters` in this test. It leaves out the effects and any prior.
+    engine, solver, blocks
+        How the design was found, and how each part's solve ended.
+    limits
+        Those that it keeps.
+    baselines
+        The usual tests, for comparison.
+    model_check, robustness
+        With `check_model`, and with `robust`.
+    cell, model, scales
+        What it was designed for.
+    notes
+        What the reader should not miss.
+    ambient
+        The temperature to run it at, in K.
+    outputs
+        What it counts on being measured.
+    effects
+        The unknowns of each effect, as the test will leave them. The remaining fields are for such designs alone.
+    safety
+        The cells that come nearest to the limits.
+    obstacles
+        What holds back the least known parameter.
+    expected
+        All that will be known after the test, if the guess proves right.
+    following
+        The later tests of a series. Each promises what it and those before it find together.
+    """
+
+    protocol: Measurement
+    state_of_charge: Array
     criterion: CriterionValue
     parameters: Mapping[str, Estimate]
     nuisance: tuple[str, ...]
-    information: Information  # of this test alone
+    information: Information
     engine: str
     solver: SolverReport
     blocks: tuple[Block, ...]
@@ -79,6 +143,13 @@ class Design:
     model: str
     scales: Mapping[str, float]
     notes: tuple[str, ...]
+    ambient: float | None = None
+    outputs: tuple[str, ...] = ("voltage",)
+    effects: Mapping[str, Mapping[str, Estimate]] = field(default_factory=dict)
+    safety: Safety | None = None
+    obstacles: tuple[Obstacle, ...] = ()
+    expected: Prior | None = None
+    following: tuple["Design", ...] = ()
 
     def __str__(self) -> str:
         head = f"{self.protocol.duration:g} s on {self.cell.name}: {self.criterion.name} = {self.criterion.value:.4g}"

@@ -10,7 +10,8 @@ from ...data import Cell, InputError, Measurement, ReadOptions, read_log, write_
 from ...models import Prior
 from ...models.progress import Progress
 from ...solvers import SolveError
-from ..results.documents import design_to_json, knowledge_to_json, write_json
+from ..results.design import design_to_json
+from ..results.documents import knowledge_to_json, write_json
 from ..results.fit import fit_to_json
 from . import manual, steps
 from .choices import CALLABLE, MANUAL

@@ -10,6 +10,8 @@ from ...data import Measurement
 from ...data.cells.scales.naming import find_parameter
 from ...doe import Design
 from ...doe.result import ModelCheck, Robustness
+from ..results.design import instructions
+from .design_safety import limit_lines, obstacle_sentences, safety_section
 from .page import Page, number
 from .parameters import parameter_table
 from .style import BLUE, GREEN, INK, ORANGE, RED, legend_above, styled, time_axis
@@ -20,7 +22,7 @@ def design_page(design: Design) -> Page:
     cell, protocol, soc = design.cell, design.protocol, design.state_of_charge
     page = Page(
         f"Designed test for {cell.name}",
-        f"{cell.capacity:.4g} Ah at {cell.temperature - 273.15:.4g} \u00b0C; {solved_by(design)}",
+        f"{cell.capacity:.4g} Ah at {(design.ambient or cell.temperature) - 273.15:.4g} \u00b0C; {solved_by(design)}",
     )
     page.headline(
         (duration(protocol.duration), f"from rest at {100 * soc[0]:.0f} % charge"),
@@ -33,18 +35,33 @@ def design_page(design: Design) -> Page:
     page.section("The test")
     page.figure(protocol_figure(design), "Positive current charges. Dashed lines are limits that come into reach.")
     _limits(page, design)
-    page.paragraph(
-        f"Let the cell rest at {protocol.voltage[0]:.3f} V, run protocol.bdf.csv ('celldoe export' writes it for a "
-        f"cycler), and log the voltage at least every {np.diff(protocol.time).min():g} s."
-    )
+    if design.following:
+        later = [
+            f"test_{n} at {(d.ambient or 0) - 273.15:.4g} \u00b0C" for n, d in enumerate(design.following, start=2)
+        ]
+        page.paragraph(f"This is the first of a series. The others are in the folders {', '.join(later)}.")
+
+    page.section("How to run it")
+    steps = [*instructions(design), "Run protocol.bdf.csv; 'celldoe export' writes it for a cycler."]
+    page.table(["", ""], [[f"{n}.", step] for n, step in enumerate(steps, start=1)], "<<")
+    if design.safety:
+        safety_section(page, design, design.safety)
 
     page.section("What it will determine")
+    assumed = "if the model is right and the cell is near these values"
+    if design.expected:
+        error = 1e3 * design.expected.model_error["voltage"]
+        assumed = (
+            f"if the model is good to {error:.2g} mV. They allow for {sum(map(len, design.effects.values()))} further "
+            f"unknowns of a real cell: those of its {', '.join(design.effects)}"
+        )
     page.paragraph(
         f"The intervals that a fit can expect, with {1e3 * design.information.noise:.3g} mV of uncorrelated noise and "
-        "any earlier information, if the model is right and the cell is near these values. A scale is a multiple of "
-        "the value in the cell file."
+        f"any earlier information, {assumed}. A scale is a multiple of the value in the cell file."
     )
     parameter_table(page, design.parameters, cell, design.nuisance)
+    for sentence in obstacle_sentences(design):
+        page.paragraph(sentence)
 
     _baselines(page, design)
     if design.model_check:
@@ -66,18 +83,18 @@ def _least_known(design: Design) -> tuple[str, str]:
 
 
 def _advantage(design: Design) -> tuple[str, str]:
+    if not design.baselines:
+        return number(design.criterion.value), CRITERIA[design.criterion.name]
     best = min(design.baselines, key=lambda baseline: baseline.times_longer)
+    if design.effects:  # no number of repeats makes up for what a test confuses with an effect
+        least = min(design.baselines, key=lambda baseline: baseline.criterion)
+        return (
+            f"{number(least.criterion / design.criterion.value, 2)} times",
+            f"the criterion with {least.name}, the best usual test",
+        )
     if not math.isfinite(best.times_longer):
         return number(design.criterion.value), CRITERIA[design.criterion.name]
     return f"{roughly(best.times_longer)} times", "as long is what the best usual test needs"
-
-
-def _limit_lines(axes: Any, limits: Any) -> None:
-    """Only those near the data: a far one would flatten the curve."""
-    low, high = axes.get_ylim()
-    for limit in limits:
-        if low - (high - low) / 2 <= limit <= high + (high - low) / 2:
-            axes.axhline(limit, color=RED, linestyle="--", linewidth=0.9, zorder=1.9)
 
 
 def _current_and_voltage(panels: Any, run: Measurement) -> None:
@@ -105,7 +122,7 @@ def protocol_figure(design: Design) -> Figure:
         panels[2].set_ylabel("State of charge / %")
         ranges = (-np.array(limits.current), limits.voltage, 100 * np.array(limits.soc))
         for axes, ends in zip(panels, ranges, strict=True):
-            _limit_lines(axes, ends)
+            limit_lines(axes, ends)
     return figure
 
 
@@ -133,7 +150,7 @@ def _baselines(page: Page, design: Design) -> None:
     rows: list[list[object]] = [["This design", design.criterion.value, "", duration(length)]]
     for b in design.baselines:
         total = duration(b.times_longer * length) if math.isfinite(b.times_longer) else "-"
-        rows.append([b.name.capitalize(), b.criterion, times_longer(b.times_longer), total])
+        rows.append([b.name[0].upper() + b.name[1:], b.criterion, times_longer(b.times_longer), total])
     page.table(["Test", "Criterion", "To do as well", "Test time"], rows)
 
 
@@ -159,7 +176,7 @@ def _model_check(page: Page, design: Design, check: ModelCheck) -> None:
         top.plot(time, check.voltage, color=ORANGE, linewidth=1, label="P2D")
         top.set_ylabel("Voltage / V")
         legend_above(top)
-        _limit_lines(top, design.limits.voltage)
+        limit_lines(top, design.limits.voltage)
         bottom.plot(time, 1e3 * check.plating_margin, color=ORANGE)
         bottom.axhline(1e3 * check.min_plating_margin, color=RED, linestyle="--", linewidth=0.9)
         bottom.set(ylabel="Plating margin / mV", xlabel=label, xlim=(0, time[-1]))
@@ -188,7 +205,8 @@ def _details(page: Page, design: Design) -> None:
     page.paragraph(
         f"The sensitivity matrix has a condition number of {number(design.information.condition_number)} and a "
         f"collinearity index of {number(design.information.collinearity_index)} per volt. Each block's criterion is "
-        "for the test up to its end, with the weak prior that the search adds."
+        "for the test up to its end, with the weak prior that the search adds. Of the searched design and the one that "
+        "Pyomo.DoE finished, the better is kept."
     )
     rows = [
         [
@@ -198,8 +216,14 @@ def _details(page: Page, design: Design) -> None:
             b.solver.status,
             b.solver.iterations,
             number(b.criterion, 4),
+            number(b.before_finish, 4),
+            number(b.after_finish, 4),
             number(b.pyomo_doe_criterion, 4),
         ]
         for n, b in enumerate(design.blocks, start=1)
     ]
-    page.table(["Block", "Ends at", "Solver", "Status", "Iterations", "Criterion", "By Pyomo.DoE"], rows, "<<<<")
+    page.table(
+        ["Block", "Ends at", "Solver", "Status", "Iterations", "Criterion", "Searched", "Finished", "By Pyomo.DoE"],
+        rows,
+        "<<<<",
+    )

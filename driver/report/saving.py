@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 from ...data import Measurement, write_bdf, write_bpx, write_cell
 from ...data.files import write_atomically
 from ..results import documents
+from ..results.design import design_to_json
 from ..results.fit import fit_to_json
 from ..results.output import PathLike, check_folder, staged
 from ..workers.executors import worker_was_lost
@@ -21,7 +22,7 @@ if TYPE_CHECKING:
     from ...estimation import Fit
     from ..results.batch import Batch
 
-DESIGN_FILES = ("protocol.bdf.csv", "result.json", "report.html")
+DESIGN_FILES: tuple[str, ...] = ("protocol.bdf.csv", "result.json", "report.html")
 FIT_FILES = ("cell.toml", "cell.bpx.json", "result.json", "report.html")
 
 
@@ -86,9 +87,13 @@ def _write_design(design: "Design", folder: Path) -> tuple[str, ...]:
     if not isinstance(design, Design):
         raise TypeError(f"save takes a design, a fit or a batch, not a {type(design).__name__}.")
     write_bdf(design.protocol, folder / "protocol.bdf.csv")
-    documents.write_json(documents.design_to_json(design), folder / "result.json")
+    documents.write_json(design_to_json(design), folder / "result.json")
     design_page(design).write(folder / "report.html")
-    return DESIGN_FILES
+    names = DESIGN_FILES
+    for number, later in enumerate(design.following, start=2):
+        (folder / f"test_{number}").mkdir()
+        names += tuple(f"test_{number}/{name}" for name in _write_design(later, folder / f"test_{number}"))
+    return names
 
 
 def _write_fit(fit: "Fit", folder: Path) -> tuple[str, ...]:

@@ -12,7 +12,8 @@ from celldoe.data import InputError, Measurement, load_cell
 from celldoe.doe import design
 from celldoe.driver import fit_each, load_prior, save
 from celldoe.driver.results.batch import batch_to_json
-from celldoe.driver.results.documents import design_to_json, plain
+from celldoe.driver.results.design import design_to_json
+from celldoe.driver.results.documents import plain
 from celldoe.driver.results.fit import fit_to_json
 from celldoe.driver.results.reading import read_result
 from celldoe.estimation import fit

@@ -1,0 +1,73 @@
+"""What a design for a real cell says about its limits, and about what holds it back."""
+
+from typing import Any
+
+from ...doe import Design
+from ...doe.result import Safety
+from .page import Page, number
+from .style import BLUE, RED, legend_above, styled, time_axis
+
+# Of each quantity: its label, and the factor and the offset that give that label's unit.
+_AXES = {
+    "voltage": ("Voltage / V", 1.0, 0.0),
+    "temperature": ("Temperature / \u00b0C", 1.0, -273.15),
+    "plating margin": ("Plating margin / mV", 1e3, 0.0),
+}
+
+
+def limit_lines(axes: Any, limits: Any) -> None:
+    """Only those near the data: a far one would flatten the curve."""
+    low, high = axes.get_ylim()
+    for limit in limits:
+        if low - (high - low) / 2 <= limit <= high + (high - low) / 2:
+            axes.axhline(limit, color=RED, linestyle="--", linewidth=0.9, zorder=1.9)
+
+
+def safety_sentences(design: Design) -> list[str]:
+    if (safety := design.safety) is None:
+        return []
+    least, greatest = ({name: rows[1:] for name, rows in side.items()} for side in (safety.least, safety.greatest))
+    found = [f"{least['voltage'].min():.3f} to {greatest['voltage'].max():.3f} V"]
+    if "temperature" in greatest:
+        found.append(f"at most {greatest['temperature'].max() - 273.15:.1f} \u00b0C")
+    if "plating margin" in least:
+        found.append(f"the anode at least {1e3 * least['plating margin'].min():.0f} mV above lithium")
+    cells = f"the worst cells within {safety.margin:g} deviations of the prior" if safety.margin else "the guessed cell"
+    binding = [f"The current is held back by the limits on: {', '.join(safety.binding)}."] if safety.binding else []
+    return [f"On the {safety.model} model, for {cells}: {', '.join(found)}.", *binding]
+
+
+def obstacle_sentences(design: Design) -> list[str]:
+    if not design.obstacles:
+        return []
+    name, std = design.obstacles[0].parameter, design.parameters[design.obstacles[0].parameter].std
+    gains = [o for o in design.obstacles if std is None or o.std_without < 0.95 * std]
+    if not gains:
+        return [f"{name} is least known, and no single cause is to blame: the test is too short or too gentle for it."]
+    causes = ", ".join(f"{number(o.std_without, 2)} without {o.cause}" for o in gains)
+    return [f"{name} is least known, to {number(std, 2)}. That would be {causes}."]
+
+
+def safety_section(page: Page, design: Design, safety: Safety) -> None:
+    page.section("If the cell is not as its file says")
+    page.paragraph(" ".join(safety_sentences(design)))
+    limits = design.limits
+    lines: dict[str, Any] = {
+        "voltage": limits.voltage,
+        "temperature": [limits.temperature],
+        "plating margin": [limits.plating_margin],
+    }
+    time, label = time_axis(design.protocol.time)
+    with styled(0.4 + 1.7 * len(safety.guessed)) as figure:
+        panels = figure.subplots(len(safety.guessed), sharex=True, squeeze=False)[:, 0]
+        for axes, (name, guessed) in zip(panels, safety.guessed.items(), strict=True):
+            title, factor, offset = _AXES[name]
+            low, high = (factor * side[name] + offset for side in (safety.least, safety.greatest))
+            axes.plot(time, factor * guessed + offset, color=BLUE, label="the guessed cell")
+            axes.fill_between(time, low, high, color=BLUE, alpha=0.2, linewidth=0, label="those nearest to a limit")
+            limit_lines(axes, [factor * limit + offset for limit in lines[name] if limit is not None])
+            axes.set_ylabel(title)
+        legend_above(panels[0])
+        panels[-1].set(xlabel=label, xlim=(0, time[-1]))
+        figure.align_ylabels()
+    page.figure(figure, "Each limit holds on its own worst cell. The side of the band away from a limit is no extreme.")
