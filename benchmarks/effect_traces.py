@@ -13,19 +13,18 @@ from pathlib import Path
 
 import numpy as np
 
-sys.path.insert(0, str(Path(__file__).parents[1] / "tests" / "reference"))
-import cases
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests" / "support"))
+import pybamm_cases as cases
 
 from celldoe.data import load_cell, write_bpx, write_cell
 from celldoe.data.cells import bpx_notes
-from celldoe.models import simulate
+from celldoe.models import OutOfRangeError, simulate
 
-MODELS = {"p2d": "DFN", "spme": "SPMe", "spm": "SPM"}
-FINE = {"x_n": 30, "x_s": 12, "x_p": 30} | {f"r_{i}{k}": 60 for i in "np" for k in ("", "_prim", "_sec")}
-COARSE = dict.fromkeys(FINE, 10)
+MODELS = {"p2d": "DFN", "spm": "SPM"}  # PyBaMM's SPMe averages the electrolyte in another way than celldoe's
+POINTS = {"x_n": 14, "x_s": 6, "x_p": 14} | {f"r_{i}{k}": 24 for i in "np" for k in ("", "_prim", "_sec")}
 
 
-def solve(model, options, values, protocol, points=FINE):
+def solve(model, options, values, protocol, refinement=1):
     """Voltage and temperature after each row, with Chebyshev volumes."""
     from pybamm_peer import pybamm
 
@@ -37,7 +36,8 @@ def solve(model, options, values, protocol, points=FINE):
         if domain.endswith(("electrode", "separator", "particle")):
             meshes[domain], methods[domain] = pybamm.MeshGenerator(pybamm.Chebyshev1DSubMesh), pybamm.FiniteVolume()
     outputs = ["Voltage [V]", "Volume-averaged cell temperature [K]"]
-    solver = pybamm.IDAKLUSolver(rtol=1e-8, atol=1e-8, output_variables=outputs)
+    solver = pybamm.IDAKLUSolver(rtol=1e-7, atol=1e-7, output_variables=outputs)
+    points = {name: refinement * count for name, count in POINTS.items()}
     simulation = pybamm.Simulation(
         model, parameter_values=values, submesh_types=meshes, spatial_methods=methods, var_pts=points, solver=solver
     )
@@ -96,8 +96,8 @@ def make(folder, scratch, names):
         cell, columns = cases.cell_of(name, folder), {}
         values = parameter_values(name, cell, folder, scratch)
         for ours, theirs in MODELS.items():
-            options = named_options(cell)
-            columns[ours], temperature = solve(theirs, options, values.copy(), cases.pulses(cell))
+            coarse, fine = (solve(theirs, named_options(cell), values.copy(), cases.pulses(cell), n) for n in (1, 2))
+            columns[ours], temperature = fine + (fine - coarse) / 3  # Richardson: the volumes are of second order
             if "heat" in cell.effects:
                 columns[f"{ours}_temperature"] = temperature
         table = np.column_stack(list(columns.values()))
@@ -115,6 +115,11 @@ def compare(folder, scratch, names):
                 errors[-1] += (
                     f"; {np.abs(run.channels['temperature'][1:] - theirs[f'{model}_temperature']).max():.3f} K"
                 )
+        try:
+            spme = simulate(cases.pulses(cell), cell, "spme").voltage[1:] - theirs["p2d"]
+            errors.append(f"{1000 * np.sqrt(np.mean(spme**2)):.1f}")
+        except OutOfRangeError as error:
+            errors.append(str(error))
         print(f"| {name} | {' | '.join(errors)} |", flush=True)
 
 
@@ -126,7 +131,7 @@ def round_trip(folder, scratch, names):
             continue
         options = named_options(cell) | {"thermal": "lumped", "heat of mixing": "false"}
         runs = [
-            solve("DFN", options, imported(file), cases.pulses(cell), COARSE)
+            solve("DFN", options, imported(file), cases.pulses(cell))
             for file in (path, *(write_bpx(cell, scratch / f"{version}.json", version) for version in ("1.1", "0.5")))
         ]
         rise = np.ptp(runs[0][1])

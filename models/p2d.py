@@ -16,8 +16,11 @@ from .physics.kinetics import add_butler_volmer, open_circuit
 from .physics.particle import add_solid_diffusion
 from .physics.sites import Reaction, one_at_each_node
 from .physics.terminals import add_terminals
-from .properties import ELECTRODES, Properties
+from .properties import ELECTRODES, PARTS, Properties
 from .quantity import PLATING, SALT, SURFACES, TEMPERATURE, VOLTAGE
+
+# S/m. It costs under a microvolt at 1C, and a far better conductor would lose its potential differences to rounding.
+_METALLIC = 1e4
 
 
 def write_p2d(m: Any, p: Properties) -> None:
@@ -44,6 +47,10 @@ def write_p2d(m: Any, p: Properties) -> None:
         """The current that passes from solid to electrolyte at a node, over the 1C current."""
         return sum(sites[s].weight * m.j[t, s] for s in at[x])
 
+    def sigma(i: str) -> Any:
+        metallic = getattr(p.cell, PARTS[i]).effective_conductivity > _METALLIC
+        return 1 / (1 / m.sigma_eff[i] + 1 / _METALLIC) if metallic else m.sigma_eff[i]
+
     def ionic(t: float, i: str) -> list[Any]:
         return [p.A * flux for flux in stack.fluxes(m.driving_potential, kappa_eff, t, i)]
 
@@ -59,7 +66,7 @@ def write_p2d(m: Any, p: Properties) -> None:
     def solid_charge_balance(m: Any, t: float, x: int) -> Any:
         if x == negative_collector:  # this balance follows from all the others, and gives way to the ground
             return m.phi_s[t, x] == 0
-        conducted = stack.div_grad_within(side[x], m.phi_s, m.sigma_eff[side[x]], t, x) / i_1C
+        conducted = stack.div_grad_within(side[x], m.phi_s, sigma(side[x]), t, x) / i_1C
         drawn = m.I_app[t] / one_c if x == positive_collector else 0
         return conducted == transferred(t, x) + drawn
 

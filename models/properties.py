@@ -188,8 +188,13 @@ class Properties:
         """The charge that a material holds from stoichiometry 0 to 1 (A s)."""
         return FARADAY * self.A * self._scaled.areal_charge(self._paths[k])
 
+    def fill_0(self, i: str) -> Any:
+        """An electrode's lithium over its capacity, at the initial state of charge."""
+        empty, full = self._scaled.window(PARTS[i])
+        return empty + self._m.initial_soc * (full - empty)
+
     def theta_0(self, k: str) -> Any:
-        """A material's stoichiometry at the initial state of charge."""
+        """A material's stoichiometry at the initial state of charge. A blend shares its lithium as in the cell file."""
         return self._scaled.at_rest(PARTS[k[0]], self._m.initial_soc, pyo)[self._paths[k]]
 
     def D_s(self, k: str, theta: Any, T: Any) -> Any:

@@ -66,7 +66,11 @@ def _states(components: tuple[Component, ...]) -> tuple[Array, Array, list[Array
     curves = [_falling(each.potential, each.middle) for each in components]
     volts = np.unique(np.concatenate([values for _, values in curves]))[::-1]
     stoichiometries = [np.interp(-volts, -values, x) for x, values in curves]
-    return np.dot([each.share for each in components], stoichiometries), volts, stoichiometries
+    held = np.array([each.share * x for each, x in zip(components, stoichiometries, strict=True)])
+    # Where a potential turns back, its material takes all the lithium, and the electrode follows it off the level.
+    own = np.array([each.potential(x) for each, x in zip(components, stoichiometries, strict=True)]).clip(-100, 100)
+    taking = np.gradient(held, axis=1) + 1e-300
+    return held.sum(axis=0), np.average(own, axis=0, weights=taking), stoichiometries
 
 
 @lru_cache(maxsize=32)

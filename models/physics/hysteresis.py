@@ -15,7 +15,7 @@ _ROUNDING = 0.005  # C-rate over which the sign of the current turns, since IPOP
 def add_hysteresis(m: Any, p: Properties, reaction: Reaction) -> None:
     """dh/dt = rate |r| (sign(r) - h) / 2, where r is how fast the particle's mean stoichiometry falls."""
     materials = {s: site.material for s, site in reaction.sites.items()}
-    lagging = [s for s, k in materials.items() if _has_branches(p, k) and not p.follows_current(k)]
+    lagging = [s for s, k in materials.items() if initial_state(p, k) is not None]
     if not lagging:
         return
     m.lagging = pyo.Set(initialize=lagging, doc="the particles that have a state of hysteresis")
@@ -30,8 +30,14 @@ def add_hysteresis(m: Any, p: Properties, reaction: Reaction) -> None:
 
     @m.Constraint(m.lagging)
     def initial_hysteresis(m: Any, s: Any) -> Any:
-        k = materials[s]
-        return m.h[m.t.first(), s] == p.condition(INITIAL_HYSTERESIS[PARTS[k[0]]], p.of(k, "initial_hysteresis"))
+        return m.h[m.t.first(), s] == initial_state(p, materials[s])
+
+
+def initial_state(p: Properties, k: str) -> Any:
+    """A material's `h` at the start; None if it has no such state."""
+    if not _has_branches(p, k) or p.follows_current(k):
+        return None
+    return p.condition(INITIAL_HYSTERESIS[PARTS[k[0]]], p.of(k, "initial_hysteresis"))
 
 
 def hysteresis_state(m: Any, p: Properties, reaction: Reaction, t: float, s: Any) -> Any:

@@ -6,6 +6,7 @@ import pyomo.core as pyo
 from pyomo.dae import DerivativeVar
 
 from ..properties import Properties
+from .rest import add_rest_state
 from .sites import Reaction
 
 
@@ -41,7 +42,7 @@ def add_solid_diffusion(m: Any, p: Properties, reaction: Reaction) -> None:
     def surface_stoichiometry(m: Any, t: float, s: Any) -> Any:
         return m.theta_surface[t, s] == m.theta[t, s, surface]
 
-    _add_rest_state(m, p)
+    add_rest_state(m, p)
 
     @m.Constraint(m.site, m.r)
     def initial_stoichiometry(m: Any, s: Any, r: int) -> Any:
@@ -75,7 +76,7 @@ def add_quartic_profile(m: Any, p: Properties, reaction: Reaction) -> None:
         at_once = p.R(k) / 35 * j(t, k) / D_s(t, k)
         return m.theta_surface[t, k] == m.theta_mean[t, k] + 8 / 35 * m.q[t, k] - at_once
 
-    _add_rest_state(m, p)
+    add_rest_state(m, p)
 
     @m.Constraint(m.site)
     def initial_stoichiometry(m: Any, k: str) -> Any:
@@ -84,7 +85,3 @@ def add_quartic_profile(m: Any, p: Properties, reaction: Reaction) -> None:
     @m.Constraint(m.site)
     def initial_flux(m: Any, k: str) -> Any:
         return m.q[m.t.first(), k] == 0
-
-
-def _add_rest_state(m: Any, p: Properties) -> None:
-    m.theta_0 = pyo.Expression(m.material, rule=lambda m, k: p.theta_0(k), doc="stoichiometry at the start")

@@ -7,7 +7,7 @@ import numpy as np
 
 from celldoe.data import Function, Protocol, Thermal, load_cell
 
-FOLDER = Path(__file__).parent / "effects"
+FOLDER = Path(__file__).parents[1] / "reference" / "effects"
 BLENDED = Path(__file__).parents[1] / "data" / "cells" / "samples" / "blended.bpx.json"
 # C-rates and their seconds: ten minutes, with reversals at 2C and a trickle.
 PULSES = ((2, 120), (0, 60), (-1, 60), (-2, 30), (1, 90), (0, 60), (2, 120), (-0.5, 30), (0.05, 30))
