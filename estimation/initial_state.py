@@ -20,6 +20,7 @@ from .runs import ESTIMATED, FROM_CELL, FROM_REST, GIVEN, Run, first_voltage, so
 RESTED, RELAXING, LOADED, KNOWN_PAST = "rested", "still relaxing", "under load", "after its history"
 LEAD_IN = 1e-3  # s
 _ROWS_PER_READING, _FEWEST_ROWS = 4, 400
+_SAME_CURRENT = 0.005  # C-rate
 _DRIFT = 0.001  # V in the first rest, beyond which the cell is still relaxing
 _POTENTIAL_ERROR = 0.01  # V that a file's rest voltage may be off
 _VAGUE = 0.05  # of the state of charge; where the rest voltage says less, the whole run is asked
@@ -65,7 +66,18 @@ def fitted_rows(measurement: Measurement, cell: Cell, max_rows: int) -> Measurem
     """As many rows as tell anything beside the model's own error."""
     rows = without_instants(measurement)
     enough = max(round(_ROWS_PER_READING * readings(rows, cell.one_c).sum()), _FEWEST_ROWS)
-    return thin(rows, min(enough, max_rows))
+    return thinned(rows, cell, min(enough, max_rows))
+
+
+def thinned(rows: Measurement, cell: Cell, count: int) -> Measurement:
+    """To about `count` rows, or more where the current keeps changing: a voltage belongs to its own row's current."""
+    few = thin(rows, count)
+    kept = np.searchsorted(rows.time, few.time)
+    if not (blurred := np.abs(few.current - rows.current[kept]) > _SAME_CURRENT * cell.one_c).any():
+        return few
+    kept = np.union1d(kept, kept[blurred] - 1)
+    currents = np.r_[rows.current[0], np.diff(rows.discharged[kept]) / np.diff(rows.time[kept])]
+    return rows if len(kept) > 0.7 * len(rows.time) else replace(rows.take(kept), current=currents)
 
 
 def real_run(rows: Measurement, conditions: Conditions, model: CellModel, scales: Mapping[str, float]) -> RealRun:

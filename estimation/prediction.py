@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from ..data import InputError, Measurement, thin
+from ..data import InputError, Measurement
 from ..data.cells.scales import naming
 from ..data.parameters import ParameterSet
 from ..data.series import Array
@@ -20,7 +20,7 @@ from ..models.quantity import TEMPERATURE, VOLTAGE
 from ..solvers import SolveError
 from .earlier import past
 from .evidence import STRONG
-from .initial_state import LOADED, RELAXING, RESTED, RealRun, fitted_rows, led_in, real_run
+from .initial_state import LOADED, RELAXING, RESTED, RealRun, fitted_rows, led_in, real_run, thinned
 from .least_squares import LeastSquares
 from .request import Request
 from .result import Comparison, root_mean_square
@@ -32,6 +32,7 @@ from .weights import AT_REST, worth_of
 _SHARE, _LEAST_SECONDS, _MOST_SHARE = 0.1, 600.0, 0.25  # of a run's duration and charge that are its beginning
 _READINGS = 4.0  # that a beginning is worth, since the error of a model that has not seen the run is one and the same
 _DYNAMIC = 0.15  # that error, over the voltage's departure from its first value
+_SCORED = 10  # times as many rows are scored as may be fitted, since a score needs no sensitivities
 _STATE = (naming.SOC, naming.EARLIER_CURRENT, naming.SINCE_STEP, *naming.INITIAL_HYSTERESIS.values())
 
 
@@ -120,7 +121,7 @@ class Scorer:
         return root_mean_square(errors)
 
     def _rows(self, whole: Measurement) -> Measurement:
-        return thin(without_instants(whole), self._request.options.max_rows)
+        return thinned(without_instants(whole), self._request.cell, _SCORED * self._request.options.max_rows)
 
     def _split(self, index: int) -> tuple[dict[str, float], dict[str, float]]:
         """The scales, and one run's conditions."""

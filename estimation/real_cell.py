@@ -175,7 +175,7 @@ def _settled(search: Search, progress: Progress, rounds: int = _ROUNDS, final: b
         if done and search.converged and _alike(search, following):
             break
         search = following.descended(stage, progress, _SETTLED if final else 3 * _SETTLED, _MOST)
-    return search
+    return search.descended(stage, progress, _SETTLED, 3 * _MOST) if final and not search.converged else search
 
 
 def _alike(one: Search, other: Search) -> bool:

@@ -13,7 +13,7 @@ from .least_squares import LeastSquares
 from .runs import Run, starts_at_rest
 
 AT_REST = 0.002  # V, the most that a rested first row is taken to be off: no transport or kinetics come into it
-_MOST_MEMORY = 0.85  # correlation from one reading to the next that is allowed for
+_FEWEST = 15  # independent readings that a long run is worth, however smooth its residuals
 _QUIETEST = 0.05  # of an output's usual noise
 
 
@@ -90,5 +90,11 @@ class _Residuals:
         means = np.bincount(block, worth * values) / totals
         square = np.average(means**2, weights=totals)
         of_noise = np.average(noise**2 * np.bincount(block, worth**2) / totals**2, weights=totals)
-        memory = np.clip(means[1:] @ means[:-1] / (means @ means + 1e-300), 0, _MOST_MEMORY)
-        return float(np.sqrt(max(square * (1 + memory) / (1 - memory) - of_noise, 0.0)))
+        return float(np.sqrt(max(square * _memory(means) - of_noise, 0.0)))
+
+
+def _memory(series: Array) -> float:
+    """How many in a row are worth one: the sum of the autocorrelations, as far as they stand out from chance."""
+    correlations = np.correlate(series, series, "full")[len(series) :] / (series @ series + 1e-300)
+    lasting = correlations[np.logical_and.accumulate(correlations > len(series) ** -0.5)]
+    return float(min(1 + 2 * lasting.sum(), max(len(series) / _FEWEST, 4.0)))
