@@ -22,6 +22,7 @@ NDA, NDAX, MPR, PARQUET = "a Neware .nda file", "a Neware .ndax file", "a BioLog
 
 _NEWARE_LABELS = {"Time": "Step Time (s)", "Voltage": "Voltage (V)", "Step": "Step Count"}
 _NDA_RECORD = 86  # Bytes in version 29; a record of version 130 has 56 or 88.
+_NDA_130_HEADER = 1024
 _NDA_FIRST_RECORDS = re.compile(rb"\0\0\0\0U\0.{10}[^\0].{73}U", re.DOTALL)
 _GALVANOSTATIC = 1
 
@@ -34,7 +35,18 @@ def read_nda(raw: bytes, options: ReadOptions, need_voltage: bool, notes: list[s
         last = len(raw) - (len(raw) - first.start() - 4) % _NDA_RECORD
         if raw[last : last + 1] in (b"\x55", b"\x65"):  # A record that starts and does not end.
             raise damaged(NDA)
+    elif raw[14:15] == bytes([130]) and _ends_within_a_record(raw[_NDA_130_HEADER:]):
+        raise damaged(NDA)
     return _read_neware(raw, ".nda", NDA, options, need_voltage, notes)
+
+
+def _ends_within_a_record(records: bytes) -> bool:
+    """For version 130, in which all records start alike, and a footer that starts with 0x81 may follow them."""
+    mark = records[:2] if records.startswith(b"\x55") else records[:6]
+    length = records.find(mark, 2) if len(mark) == 2 else 88
+    if length <= 0 or not (rest := len(records) % length) or b"\x81" in records[::length]:
+        return False
+    return mark.startswith(records[-rest:][: len(mark)])
 
 
 def read_ndax(raw: bytes, options: ReadOptions, need_voltage: bool, notes: list[str]) -> Table:

@@ -61,6 +61,16 @@ def nda(records=RECORDS):
     return b"".join(parts)
 
 
+def nda_130():
+    """As from BTS 9.1: the time runs on through the steps, and one counter has a sign."""
+    parts = [b"NEWARE20240314\x82".ljust(1024, b"\0")]
+    for r in RECORDS:
+        head = (0x55, 7, r.step, r.state(1, 2, 4), r.n, round(r.t), 0)
+        reading = (r.i * 1e3, r.v, r.i * r.step_t * 1e3, 0, 0, 1_710_000_000 + round(r.t), 0, 25 + r.n / 10)
+        parts.append(struct.pack("<BBBB4xIIIffffI4xIIf", *head, *reading))
+    return b"".join(parts) + b"\x81" + bytes(130)
+
+
 def ndax(records=RECORDS):
     """Version 2."""
     parts = [b"\x01\x00\x02".ljust(517, b"\0")]

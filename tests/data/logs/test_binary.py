@@ -42,6 +42,12 @@ def test_neware_keeps_temperature_cycle_and_step(tmp_path):
     assert set(log.series.channels["cycle"]) == {1}
 
 
+def test_newares_later_version(tmp_path):
+    content = logs_binary.nda_130()
+    assert_is_the_test(read_measurement(save(tmp_path, content)))
+    assert "cut short" in refusal(save(tmp_path, content[:3000]))
+
+
 def test_biologic_without_a_current_and_with_three_electrodes(tmp_path):
     columns = {6: ("f", lambda r: r.v + 0.125), 9: ("f", lambda r: 0.125), 7: ("d", lambda r: r.i * 10 / 3.6)}
     log = read_log(save(tmp_path, logs_binary.mpr(columns)))

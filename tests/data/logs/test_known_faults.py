@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from logs_samples import BDF, EXPORTS, assert_is_the_test, save, table
 
-from celldoe.data import ReadOptions, load_cell, read_log, read_measurement
-from celldoe.models import simulate
+from celldoe.data import ReadOptions, read_log, read_measurement
+from celldoe.estimation import fit
 
 FAULTS = Path(__file__).parent / "faults"
 
@@ -30,11 +30,21 @@ def test_the_charge(name, duration, charged, discharged, note):
     assert note in log.summary()
 
 
-@pytest.mark.parametrize(("name", "soc"), [("hppc_unlogged_discharges", 0.9), ("step_marker_rows", 0.5)])
-def test_the_cell_that_made_the_log_explains_what_was_read(name, soc):
-    series = read_measurement(FAULTS / f"{name}.csv")
-    errors = simulate(series, load_cell("chen2020"), soc=soc).voltage - series.voltage
-    assert np.sqrt(np.mean(errors[~series.set_aside] ** 2)) < 4e-4  # The noise is 0.3 mV.
+@pytest.mark.parametrize(
+    ("name", "soc", "effects"),
+    [
+        ("hppc_unlogged_discharges", 0.9, "none"),
+        ("step_marker_rows", 0.5, "none"),
+        ("cold_5C_channel", 0.6, "none"),
+        ("starts_relaxing", 0.057, "auto"),
+    ],
+)
+def test_a_fit_finds_the_cell_that_made_the_log(name, soc, effects):
+    series, names = read_measurement(FAULTS / f"{name}.csv"), ["k_n", "D_s_p"]
+    result = fit(series, "chen2020", model="spme", estimate=names, effects=effects, engine="reduced", starts=1)
+    assert result.rmse < 4e-4  # The noise is 0.3 mV.
+    assert [result.scales[name] for name in names] == pytest.approx([1, 1], abs=0.03)
+    assert result.runs[0].soc == pytest.approx(soc, abs=0.002)
 
 
 def test_the_marker_rows_are_named_and_have_no_say_in_the_sign():
