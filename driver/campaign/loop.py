@@ -17,7 +17,7 @@ from . import manual, steps
 from .choices import CALLABLE, MANUAL
 from .folder import DESIGN, FIT, MEASUREMENT, PROTOCOL, Folder, checksum
 from .options import CampaignOptions
-from .plants import Plant, SimulatedPlant, Trial, call_plant
+from .plants import Plant, SimulatedPlant, Trial, call_plant, without_sensor
 from .result import EXPERIMENTS, NO_GAIN, RUNNING, VARIANCE, WAITING, Campaign, Round, campaign_to_json, read_round
 
 
@@ -110,6 +110,8 @@ class Loop:
             for earlier_trial in self.trials[self.simulated.trials :]:
                 self.simulated.undergo(earlier_trial)
             trial = self.simulated.measure(protocol, steps.seed_for(self.options, number, "noise"))
+            if not self.options.temperature_sensor:
+                trial = without_sensor(trial)
         elif self.function is not None:
             trial = call_plant(self.function, protocol)
         else:

@@ -19,6 +19,7 @@ _MOST_EXPERIMENTS = 999
 _FOR_DESIGN = (
     *("duration", "step", "blocks", "max_c_rate", "max_charge_c_rate", "max_discharge_c_rate", "min_hold"),
     *("min_voltage", "max_voltage", "robust", "check_model", "noise", "soc", "engine", "solver", "mesh"),
+    *("effects", "max_temperature", "safety_margin", "temperature_sensor", "model_error"),
 )
 
 
@@ -47,6 +48,9 @@ class CampaignOptions:
     min_voltage: float | None = None
     max_voltage: float | None = None
     max_temperature: float | None = None
+    safety_margin: float = DesignOptions.safety_margin
+    temperature_sensor: bool = True
+    model_error: float | None = None
     robust: bool = False
     check_model: bool = False
     noise: float = 0.0003
@@ -169,5 +173,6 @@ def _spelled(effects: EffectsChoice, cell: Cell, model: Model) -> str:
 
 def flag(name: str) -> str:
     """A setting as the user would have written it."""
-    special = {"scales": "--scale", "plant_scales": "--plant-scale", "mesh": "--volumes (mesh)", "accumulate": name}
+    special = {"scales": "--scale", "plant_scales": "--plant-scale", "mesh": "--volumes (mesh)"}
+    special |= {"accumulate": name, "temperature_sensor": "a temperature sensor"}
     return special.get(name, "--" + name.replace("_", "-"))

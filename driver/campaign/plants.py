@@ -1,7 +1,7 @@
 """What a protocol is applied to: a simulated cell that carries its state, or a function of the user's."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -116,6 +116,11 @@ class SimulatedPlant:
     def _after(self, response: Response) -> Start:
         state, parameters = response.whole().trajectory.stages[-1, -1], self._model.vector(self._values)
         return Start(state, np.zeros((len(state), len(parameters))), parameters)
+
+
+def without_sensor(trial: Trial) -> Trial:
+    channels = {name: values for name, values in trial.measurement.channels.items() if name != TEMPERATURE}
+    return replace(trial, measurement=replace(trial.measurement, channels=channels))
 
 
 def call_plant(plant: Plant, protocol: Protocol) -> Trial:

@@ -184,18 +184,19 @@ class Campaign:
         """What a waiting campaign needs from its user."""
         if (protocol := self.next_protocol) is None:
             return None
-        own = f' --model "{self.options.model.source}"' if isinstance(self.options.model, Model) else ""
-        planned = Folder(protocol.parents[1]).series(len(self.experiments) + 1, PROTOCOL)
-        return "\n".join(
-            [
-                f"1. Bring the cell to rest at a state of charge of {self.options.soc:g}, where the design expects "
-                f"that it rests at {planned.voltage[0]:.4f} V.",
-                f"2. Run {protocol} (positive current charges); celldoe export converts it for a cycler.",
-                f'3. Go on with: celldoe run --out "{self.folder}"{own} --measured FILE',
-                f"   or save the export as {protocol.with_name(DROPPED + '.csv')} (any extension), and leave out "
-                "--measured.",
-            ]
+        folder, number, model = Folder(protocol.parents[1]), len(self.experiments) + 1, self.options.model
+        own = f' --model "{model.source}"' if isinstance(model, Model) else ""
+        rest = (
+            f"Bring the cell to rest at a state of charge of {self.options.soc:g}, where the design expects that it "
+            f"rests at {folder.series(number, PROTOCOL).voltage[0]:.4f} V."
         )
+        steps = [
+            *([rest] if self.options.ideal else folder.document(number, DESIGN).get("instructions", [rest])),
+            f"Run {protocol} (positive current charges); celldoe export converts it for a cycler.",
+            f'Go on with: celldoe run --out "{self.folder}"{own} --measured FILE\n   or save the export as '
+            f"{protocol.with_name(DROPPED + '.csv')} (any extension), and leave out --measured.",
+        ]
+        return "\n".join(f"{place}. {step}" for place, step in enumerate(steps, start=1))
 
     @property
     def notes(self) -> tuple[str, ...]:

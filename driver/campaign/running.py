@@ -45,6 +45,9 @@ def run(
     min_voltage: float | None = None,
     max_voltage: float | None = None,
     max_temperature: float | None = None,
+    safety_margin: float | None = None,
+    temperature_sensor: bool | None = None,
+    model_error: float | None = None,
     robust: bool | None = None,
     check_model: bool | None = None,
     noise: float | None = None,
@@ -90,7 +93,7 @@ def run(
         False designs each experiment alone, as Pozzi et al. do.
     duration, step, blocks, max_c_rate, max_charge_c_rate, max_discharge_c_rate, min_hold
         Of each experiment, as for `design`.
-    min_voltage, max_voltage, max_temperature, robust, noise, soc
+    min_voltage, max_voltage, max_temperature, safety_margin, temperature_sensor, model_error, robust, noise, soc
         Likewise.
     check_model, engine, solver, mesh
         For each design and each fit.

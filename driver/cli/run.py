@@ -51,6 +51,15 @@ def run(
     min_voltage: Annotated[float | None, option("--min-voltage", "VOLTS", "By default the cell's limit.")] = None,
     max_voltage: Annotated[float | None, option("--max-voltage", "VOLTS", "By default the cell's limit.")] = None,
     max_temperature: flags.MaxTemperatureOption = None,
+    safety_margin: Annotated[
+        float | None, option("--safety-margin", "X", "Keep the limits out to this many deviations (default 2).")
+    ] = None,
+    model_error: Annotated[
+        float | None, option("--model-error", "VOLTS", "The model's own error; by default as the last fit found.")
+    ] = None,
+    no_temperature_sensor: Annotated[
+        bool, option("--no-temperature-sensor", None, "The cell's temperature will not be logged.")
+    ] = False,
     robust: Annotated[bool, option("--robust", None, "Keep the limits even if the estimate is wrong.")] = False,
     check_model: Annotated[bool, option("--check-model", None, "Check each design and each fit on the P2D.")] = False,
     noise: Annotated[float | None, option("--noise", "VOLTS", "Deviation of the noise (default 0.0003).")] = None,
@@ -100,6 +109,9 @@ def run(
             max_temperature=None
             if max_temperature is None
             else parse_temperature(max_temperature, "--max-temperature"),
+            safety_margin=safety_margin,
+            model_error=model_error,
+            temperature_sensor=False if no_temperature_sensor else None,
             robust=robust or None,
             check_model=check_model or None,
             noise=noise,

@@ -158,7 +158,7 @@ def test_design_and_fit_run_through_pounce():
 
 @pytest.mark.parametrize(
     ("arguments", "words"),
-    [(("optimise",), "--problem"), (("fit", "spm"), "--model"), (("fit", "spme", 12), "steps of 5 s")],
+    [(("optimise",), "--problem"), (("fit", "dfn"), "--model"), (("fit", "spme", 12), "steps of 5 s")],
 )
 def test_bad_problems_are_refused(arguments, words):
     with pytest.raises(InputError, match=words):
