@@ -1,16 +1,19 @@
 """An imperfect cell for a simulated plant: one of those that the fit's physical priors allow."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
 from ...data import Cell, InputError, Protocol
 from ...data.cells.scales.naming import SOC
+from ...data.cells.scales.scaled import scaled_by
 from ...data.parameters import ParameterSet
 from ...models.catalogue import ModelChoice, open_model
 from ...models.effects import physical_prior, unknowns_of
 
-_TRIES = 50
+_TRIES = 200
+_REST = Protocol.from_steps([0.0], 1.0)
+_SHORT = 0.01  # of the state of charge
 _FALL = 0.002  # V by which the rest voltage may fall as the cell is charged, as measured curves do on a plateau
 
 
@@ -26,15 +29,25 @@ def draw_imperfections(
     opened = open_model(cell, model, names=parameters.names)
     for _ in range(_TRIES):
         scales = parameters.named(parameters.at_deviations(rng.standard_normal(len(parameters.root))))
-        try:
-            drawn = cell.scaled(scales)
-        except InputError:
-            continue
-        voltages = np.array([drawn.rest_voltage(state) for state in np.linspace(0, 1, 101)])
-        rest = opened.respond(Protocol.from_steps([0.0], 1.0), {**scales, SOC: soc})
-        if rest.failure is None and (np.maximum.accumulate(voltages) - voltages).max() < _FALL:
+        if _is_sound(cell, scales) and not opened.respond(_REST, {**scales, SOC: soc}).failure:
             return scales
     raise InputError(
         f"No imperfect copy of {cell.name} rests at a state of charge of {soc:g}; choose a --soc nearer the middle, "
         "or give --plant-effects none."
     )
+
+
+def _is_sound(cell: Cell, scales: Mapping[str, float]) -> bool:
+    """Whether the electrodes have room for its lithium, and its voltage rises with its charge."""
+    try:
+        (low, high), (own_low, own_high) = scaled_by(cell, scales).reach(), scaled_by(cell, {}).reach()
+        drawn = cell.scaled(scales)
+    except InputError:
+        return False
+    falls = [_largest_fall(each) for each in (drawn, cell)]
+    return low < max(own_low, 0) + _SHORT and high > min(own_high, 1) - _SHORT and falls[0] < falls[1] + _FALL
+
+
+def _largest_fall(cell: Cell) -> float:
+    voltages = np.array([cell.rest_voltage(soc) for soc in np.linspace(0, 1, 101)])
+    return float((np.maximum.accumulate(voltages) - voltages).max())

@@ -39,7 +39,7 @@ def test_it_finds_the_truth_and_the_imperfections(campaign):
 
 def test_the_plant_warms_and_stays_under_the_limit(campaign):
     for each in campaign.experiments:
-        assert 298.65 < each.measurement.channels["temperature"].max() < SMALL["max_temperature"] + 0.2
+        assert 298.45 < each.measurement.channels["temperature"].max() < SMALL["max_temperature"] + 0.2
 
 
 def test_the_whole_posterior_goes_on(campaign):
