@@ -9,6 +9,7 @@ import ast
 import re
 import sys
 import tempfile
+from importlib import import_module
 from pathlib import Path
 
 import numpy as np
@@ -54,7 +55,11 @@ def solve(model, options, values, protocol, refinement=1):
 def imported(path):
     from pybamm_peer import pybamm
 
-    return pybamm.ParameterValues.create_from_bpx(str(path))
+    if "func_type" not in path.read_text(encoding="utf-8"):
+        return pybamm.ParameterValues.create_from_bpx(str(path))
+    reader = import_module("pybamm.input.parameters.lithium_ion.MolicelP45B_AboutEnergy2026")
+    reader.BPX_PATH = path  # only this parameter set reads About:Energy's user-defined laws
+    return pybamm.ParameterValues(reader.get_parameter_values())
 
 
 def named_options(cell):
@@ -80,8 +85,6 @@ def parameter_values(name, cell, folder, scratch):
         values = pybamm.ParameterValues(cases.PUBLISHED[name])
         values.set_initial_state(cell.initial_soc)
         return values
-    if name == "p45b":
-        return start_like(cell, pybamm.ParameterValues("MolicelP45B_AboutEnergy2026"))
     if name in cases.THIRD_PARTY:
         return start_like(cell, imported(folder / cases.THIRD_PARTY[name]))
     values = imported(write_bpx(cell, scratch / "cell.json"))
@@ -127,17 +130,13 @@ def round_trip(folder, scratch, names):
     """Each file against its export through TOML, in the lumped thermal DFN, from wherever PyBaMM starts it."""
     for path in [cases.BLENDED, *sorted(folder.glob("*.json"))]:
         cell = load_cell(write_cell(load_cell(path), scratch / "cell.toml"))
-        if not cell.has_electrolyte or "P45B" in path.name:  # PyBaMM's importer cannot run these two as they are
+        if not cell.has_electrolyte:
             continue
         options = named_options(cell) | {"thermal": "lumped", "heat of mixing": "false"}
-        runs = [
-            solve("DFN", options, imported(file), cases.pulses(cell))
-            for file in (path, *(write_bpx(cell, scratch / f"{version}.json", version) for version in ("1.1", "0.5")))
-        ]
-        rise = np.ptp(runs[0][1])
-        for version, run in zip(("1.1", "0.5"), runs[1:], strict=True):
-            volts, kelvins = np.abs(run - runs[0]).max(axis=1)
-            print(f"{path.name} as {version}: {1000 * volts:.2g} mV, {kelvins:.2g} K of {rise:.1f} K", flush=True)
+        files = (path, write_bpx(cell, scratch / "cell.json"))
+        before, after = (solve("DFN", options, imported(file), cases.pulses(cell)) for file in files)
+        volts, kelvins = np.abs(after - before).max(axis=1)
+        print(f"{path.name}: {1000 * volts:.2g} mV, and {kelvins:.2g} K of {np.ptp(before[1]):.1f} K", flush=True)
 
 
 if __name__ == "__main__":

@@ -31,6 +31,15 @@ class Properties:
     The Pyomo model comes with the time sets `t` and `sample`, the current `I_app[t]`, `scale[name]` and
     `initial_soc`.
 
+    Parameters
+    ----------
+    m
+        The Pyomo model, which gains the scales and the named coefficients.
+    parameters
+        Those that become variables.
+    grid
+        It becomes `particle`.
+
     Attributes
     ----------
     cell
@@ -132,7 +141,7 @@ class Properties:
 
     def condition(self, name: str, default: Any) -> Any:
         """A condition of the run, if this model has it as an argument."""
-        return self._m.condition[name] if name in self._m.condition else default
+        return self._m.condition[name] if name in self._m.condition.index_set() else default
 
     def _field(self, part: str, field: str) -> Changed:
         return self._scaled.function(f"{self._paths.get(part, part)}.{field}")

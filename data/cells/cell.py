@@ -27,11 +27,36 @@ _UNKNOWN = Thermal()
 class Cell:
     """A cell, with every value as it is at `temperature`.
 
-    `area` (m2) counts all electrode pairs. `capacity` (A h) is nominal, and only defines the C-rate. `effects`
-    holds those of "heat" and "hysteresis" that a simulation switches on. `model` names the model that the cell was
-    fitted with or is restricted to. Without `has_electrolyte`, the electrolyte, the separator and the electrodes'
-    pores hold placeholders. `custom` has the numbers of a user's own model, and `bpx` the entries of a BPX file that
-    no other field holds, as JSON; they do not count when cells are compared.
+    Attributes
+    ----------
+    name
+        How results and reports call it.
+    area
+        Of all electrode pairs, in m2.
+    capacity
+        Nominal, in A h. It only defines the C-rate.
+    voltage_min, voltage_max
+        The limits of a test, in V.
+    temperature
+        In K. It is also the ambient temperature of a run that names no other.
+    initial_soc
+        Where a run starts, unless it names another state of charge.
+    series_resistance
+        Of tabs, collectors and leads, in ohm.
+    negative, separator, positive, electrolyte
+        The parts.
+    thermal
+        Heat capacity and cooling.
+    effects
+        Those of "heat" and "hysteresis" that a simulation switches on.
+    model
+        The model that the cell was fitted with, or is restricted to.
+    has_electrolyte
+        If False, the electrolyte, the separator and the electrodes' pores hold placeholders.
+    custom
+        The numbers of a user's own model, each with its name.
+    bpx
+        The entries of a BPX file that no other field holds, as JSON. They do not count when cells are compared.
     """
 
     name: str

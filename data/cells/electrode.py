@@ -28,7 +28,17 @@ def arrhenius(energy: float, reference: float, kelvin: float) -> float:
 
 @dataclass(frozen=True, kw_only=True)
 class Layer:
-    """A porous layer. Its transport efficiency is `porosity**bruggeman`."""
+    """A porous layer.
+
+    Attributes
+    ----------
+    thickness
+        In m.
+    porosity
+        The electrolyte's part of the volume.
+    bruggeman
+        Transport in the electrolyte is multiplied by `porosity**bruggeman`.
+    """
 
     thickness: Annotated[float, Range("m", 1e-7, 1e-2)]
     porosity: Annotated[float, _FRACTION]
@@ -49,7 +59,40 @@ class Separator(Layer):
 
 @dataclass(frozen=True, kw_only=True)
 class _Particles:
-    """The fields that an electrode's own material shares with those blended into it."""
+    """The fields that an electrode's own material shares with those blended into it. Functions take the stoichiometry.
+
+    Attributes
+    ----------
+    active_fraction
+        The material's part of the electrode's volume.
+    particle_radius
+        In m.
+    max_concentration
+        In mol/m3.
+    stoichiometry_empty, stoichiometry_full
+        At the cell's states of charge 0 and 1.
+    diffusivity
+        In m2/s.
+    ocp
+        The open-circuit potential in V, half way between the branches of any hysteresis.
+    rate_constant
+        The exchange current density is `F rate_constant sqrt(c_e c_s (max_concentration - c_s))`.
+    diffusivity_activation_energy, rate_constant_activation_energy
+        In J/mol.
+    entropic_coefficient
+        The potential's change with the temperature, in V/K.
+    hysteresis_half_width
+        The potential is `ocp + h hysteresis_half_width`, where h goes to 1 on delithiation and to -1 on lithiation.
+    hysteresis_rate
+        In `dh/dt = hysteresis_rate r (1 - sign(r) h) / 2`, where r is the rate at which the mean stoichiometry falls.
+    initial_hysteresis
+        h at the start of a run.
+    exchange_current_shape
+        Unless it is 0, the exchange current density is `F rate_constant max_concentration sqrt(c_e0) shape(x)`,
+        with c_e0 the salt concentration at rest.
+    hysteresis_follows_current
+        If True, h has no memory: it switches with the cell's current, and is 0 at rest.
+    """
 
     active_fraction: Annotated[float, _FRACTION]
     particle_radius: Annotated[float, Range("m", 1e-10, 1e-3)]
@@ -86,17 +129,12 @@ MATERIAL_FIELDS = tuple(field.name for field in fields(_Particles))
 
 @dataclass(frozen=True, kw_only=True)
 class Material(_Particles):
-    """An active material. Its functions take the stoichiometry.
+    """An active material in a blend. It has the same fields for its particles as an `Electrode`.
 
-    The exchange current density is `F rate_constant sqrt(c_e c_s (max_concentration - c_s))`. `stoichiometry_empty`
-    and `stoichiometry_full` belong to the cell's states of charge 0 and 1.
-
-    The potential is `ocp + h hysteresis_half_width`, where h goes to 1 on delithiation and to -1 on lithiation by
-    `dh/dt = hysteresis_rate r (1 - sign(r) h) / 2`, and r is the rate at which the mean stoichiometry falls. With
-    `hysteresis_follows_current`, h has no memory: it switches with the cell's current, and is 0 at rest.
-
-    An `exchange_current_shape` other than 0 takes the place of `sqrt(x (1 - x) c_e / c_e0)` in the exchange current
-    density, which then is `F rate_constant max_concentration sqrt(c_e0) shape(x)`, with c_e0 the value at rest.
+    Attributes
+    ----------
+    name
+        As in the path `negative.blend.NAME.diffusivity`.
     """
 
     name: str
@@ -133,7 +171,17 @@ class Material(_Particles):
 
 @dataclass(frozen=True, kw_only=True)
 class Electrode(_Particles, Layer):
-    """A porous electrode. It has the fields of a `Material` for its own, and any further materials in `blend`."""
+    """A porous electrode: a layer, with the fields of a `Material` for its own particles.
+
+    Attributes
+    ----------
+    conductivity
+        Electronic, in S/m.
+    conductivity_is_effective
+        If False, it is multiplied by `porosity**bruggeman`.
+    blend
+        Any further materials.
+    """
 
     conductivity: Annotated[float, Range("S/m", 1e-8, 1e12)]
     conductivity_is_effective: bool = True

@@ -16,7 +16,18 @@ _ONE = Function(1.0)
 class Electrolyte:
     """A binary electrolyte. Its functions take the concentration in mol/m3.
 
-    The transference number is a float where it is constant. The thermodynamic factor is `1 + dln f / dln c`.
+    Attributes
+    ----------
+    concentration
+        At rest, in mol/m3.
+    transference_number
+        Of the cation; a float where it is constant.
+    diffusivity, conductivity
+        Of the free electrolyte, in m2/s and S/m.
+    diffusivity_activation_energy, conductivity_activation_energy
+        In J/mol.
+    thermodynamic_factor
+        `1 + dln f / dln c`.
     """
 
     concentration: Annotated[float, Range("mol/m3", 20, 3e4)]

@@ -18,7 +18,15 @@ _FILM_COEFFICIENT = 20.0  # W/(m2 K), in the moving air of a climate chamber
 
 @dataclass(frozen=True)
 class Thermal:
-    """The whole cell's heat capacity (J/K), and the heat it loses for each kelvin above ambient (W/K). 0 is unknown."""
+    """The whole cell as one body. A value of 0 is unknown, and a model then takes one typical of the cell's size.
+
+    Attributes
+    ----------
+    heat_capacity
+        In J/K.
+    cooling
+        The heat lost for each kelvin above ambient, in W/K.
+    """
 
     heat_capacity: Annotated[float, Range("J/K", 0, 1e12)] = 0.0
     cooling: Annotated[float, Range("W/K", 0, 1e12)] = 0.0

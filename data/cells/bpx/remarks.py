@@ -4,11 +4,14 @@ import json
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
+
 from ..cell import Cell
 from ..electrode import Material
 from ..functions import Function
 from ..remainder import Remainder
 from . import keys
+from .reading import fingerprint
 
 
 def pybamm_options(cell: Cell) -> dict[str, Any]:
@@ -66,17 +69,31 @@ def _losses(cell: Cell, version: str) -> Iterator[str]:
         yield "BPX has one law for the exchange current: PyBaMM's importer ignores this cell's own, under User-defined."
     if any(len(side.materials) > 2 for side in sides):
         yield "PyBaMM takes at most two materials in an electrode."
-    if keys.is_old(version) and cell.initial_soc != 1:
-        yield f"BPX 0.5 has no initial state: other programs start full, not at {cell.balanced().initial_soc:.6g}."
-    elif cell.initial_soc != 1 and abs((soc := cell.balanced().initial_soc) - cell.initial_soc) > 1e-3:
-        yield (
-            "The BPX file's limits are moved so that both electrodes pass the same charge and include the initial "
-            f"state, which other programs therefore call {soc:.4g}; celldoe reads back its own {cell.initial_soc:.4g}."
-        )
-    given = Remainder.parse(cell.bpx).body
-    missing = [name for name in ("volume", "surface") if name not in given]
+    yield from _states_of_charge(cell, version)
+    missing = [name for name in ("volume", "surface") if name not in Remainder.parse(cell.bpx).body]
     if "heat" in cell.effects:
         missing += [name.replace("_", " ") for name, value in vars(cell.thermal).items() if not value]
     if missing:
         listed = " and ".join(filter(None, [", ".join(missing[:-1]), missing[-1]]))
         yield f"The BPX file has typical values for the cell's {listed}, which PyBaMM needs."
+
+
+def _states_of_charge(cell: Cell, version: str) -> Iterator[str]:
+    kept = Remainder.parse(cell.bpx)
+    as_read = kept.fingerprint == fingerprint(cell)
+    soc = cell.initial_soc if as_read or cell.initial_soc == 1 else cell.balanced().initial_soc
+    if keys.is_old(version) and cell.initial_soc != 1:
+        yield f"BPX 0.5 has no initial state: other programs start full, not at {soc:.6g}."
+    elif abs(soc - cell.initial_soc) > 1e-3:
+        yield (
+            "The BPX file's limits are moved so that both electrodes pass the same charge and include the initial "
+            f"state, which other programs therefore call {soc:.4g}; celldoe reads back its own {cell.initial_soc:.4g}."
+        )
+    if as_read:
+        limits = zip(keys.END_VOLTAGES, (cell.voltage_min, cell.voltage_max), strict=True)
+        theirs, ours = [kept.as_read["ends"].get(*limit) for limit in limits], cell.rest_voltage([0, 1])
+        if np.abs(ours - theirs).max() > 2e-3:
+            yield (
+                f"As in the original file, PyBaMM has its states of charge 0 and 1 at {theirs[0]:.3f} and "
+                f"{theirs[1]:.3f} V; celldoe has them at the stoichiometry limits, {ours[0]:.3f} and {ours[1]:.3f} V."
+            )

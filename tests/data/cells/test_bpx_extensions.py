@@ -155,6 +155,13 @@ def test_other_programs_find_empty_and_full_at_the_same_voltages(tmp_path):
     assert load(written, tmp_path).rest_voltage([0, 1]) == pytest.approx([2.5, 4.2], abs=1e-6)
 
 
+def test_a_note_says_where_pybamm_has_other_states_of_charge():
+    cell = load_cell(BLENDED)
+    _, note = bpx_notes(cell)
+    assert "at 2.800 and 4.200 V" in note and "3.050 and 4.223 V" in note
+    assert not any("original file" in note for note in bpx_notes(cell.scaled({"k_n": 2})))
+
+
 def test_yaml_is_the_same_cell(tmp_path):
     (tmp_path / "theirs.yml").write_text(yaml.safe_dump(read(BLENDED)).replace("e-14", "E-14").replace(".0E", "E"))
     assert load_cell(tmp_path / "theirs.yml") == load_cell(BLENDED)
