@@ -16,6 +16,7 @@ from scipy.sparse.linalg import splu
 
 from .callbacks import Callbacks
 from .kernel import Array
+from .native.triangular import solve_many
 from .nlp import Nlp
 
 _NEWTON_ITERATIONS = 25
@@ -165,12 +166,11 @@ class Condensed:
         """The derivative of every variable by the decisions, and the Jacobian, at the point last settled."""
         if self._anchor is None or self._anchor[0] is not self._x:
             self._anchor, jacobian = None, self._factor(self._x)
-            by_decision = jacobian[self._rows][:, self._decisions].tocsc()
-            tangents = np.zeros((len(self._x), len(self._decisions)))
+            solved, order = solve_many(self._lu, -jacobian[self._rows][:, self._decisions])
+            places = np.zeros(len(self._x), dtype=np.int64)
+            places[self._states] = order
+            tangents = solved[places]
             tangents[self._decisions] = np.eye(len(self._decisions))
-            for first in range(0, len(self._decisions), 8):  # few enough columns to stay in cache
-                columns = slice(first, first + 8)
-                tangents[self._states, columns] = -self._lu.solve(by_decision[:, columns].toarray())
             self._anchor, self._anchor_lu = (self._x, tangents, jacobian), self._lu
         return self._anchor[1:]
 

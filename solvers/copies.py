@@ -1,9 +1,12 @@
 """Cheaper copies of large Pyomo models. Pyomo.DoE clones a model for each scenario, and parmest up to six times."""
 
+from operator import methodcaller
 from typing import Any
 
 import pyomo.core as pyo
 from pyomo.core.expr.numeric_expr import LinearExpression, MonomialTermExpression
+
+_INDEX = methodcaller("index")
 
 
 class QuicklyCloned(pyo.ConcreteModel):
@@ -17,19 +20,22 @@ class QuicklyCloned(pyo.ConcreteModel):
             if _is_operation(holder.expr)
         ]
         copies.update((id(holder.expr), None) for holder in holders)  # which `deepcopy` takes for copied
+        for component in self.component_objects((pyo.Var, pyo.Constraint, pyo.Expression)):
+            copies.update((id(index), index) for index in map(_INDEX, component.values()) if index.__class__ is tuple)
         clone = super().clone(copies)
 
         def rebuilt(node: Any) -> Any:
             kind = node.__class__
             if kind is float:
                 return node
-            if kind is LinearExpression:
-                return kind([rebuilt(term) for term in node.args])
-            if kind is MonomialTermExpression:
-                factor, variable = node.args
-                return kind(
-                    (factor if factor.__class__ is float else rebuilt(factor), copies.get(id(variable), variable))
-                )
+            if kind is LinearExpression:  # most nodes are the terms of these, which are spared a call
+                terms = []
+                for term in node.args:
+                    if term.__class__ is MonomialTermExpression and (pair := term.args)[0].__class__ is float:
+                        terms.append(MonomialTermExpression((pair[0], copies.get(id(pair[1]), pair[1]))))
+                    else:
+                        terms.append(rebuilt(term))
+                return kind(terms)
             if (known := copies.get(id(node))) is not None:
                 return known
             if not _is_operation(node):

@@ -1,14 +1,13 @@
-"""CasADi functions called on NumPy arrays without copies."""
+"""CasADi expressions as functions of NumPy arrays."""
 
 from collections.abc import Callable, Sequence
-from functools import lru_cache
 from typing import Any
 
 import casadi as ca
 import numpy as np
 from numpy.typing import NDArray
 
-from .lock import symbolic_work
+from .native.points import Points
 
 Array = NDArray[Any]
 
@@ -18,10 +17,8 @@ class Kernel:
 
     def __init__(self, inputs: Sequence[ca.SX], outputs: Sequence[ca.SX]) -> None:
         flat = [ca.densify(ca.vec(ca.SX(output).T)) for output in outputs]
-        self._function = ca.Function("kernel", list(inputs), flat, {"cse": True})
-        self._input_sizes = [symbol.numel() for symbol in inputs]
-        self._output_sizes = [output.numel() for output in flat]
-        self._mapped = lru_cache(maxsize=16)(symbolic_work()(self._function.map))
+        self._points = Points(ca.vertcat(*inputs), ca.cse(ca.vertcat(*flat)))
+        self._edges = [np.cumsum([part.numel() for part in parts])[:-1] for parts in (inputs, flat)]
 
     def __call__(self, *arguments: Array) -> list[Array]:
         """Each argument has a row for each point, as many as the first has, or is one vector for all points."""
@@ -33,21 +30,8 @@ class Kernel:
 
     def bind(self, points: int) -> tuple[Callable[[], None], list[Array], list[Array]]:
         """For tight loops: a call without arguments, the arrays that it reads, and those that it overwrites."""
-        inputs = [np.empty((points, size)) for size in self._input_sizes]
-        outputs = [np.empty((points, size)) for size in self._output_sizes]
-        if not points:
-            return lambda: None, inputs, outputs
-        buffer, trigger = self._mapped(points).buffer()
-        for attach, arrays in ((buffer.set_arg, inputs), (buffer.set_res, outputs)):
-            for position, array in enumerate(arrays):
-                if array.size:
-                    attach(position, array.reshape(-1).data)
-
-        # CasADi holds raw pointers only, so the call keeps the arrays and the buffer alive.
-        def evaluate(_alive: object = (buffer, inputs, outputs)) -> None:
-            trigger()
-
-        return evaluate, inputs, outputs
+        evaluate, given, found = self._points.bind(points)
+        return evaluate, np.split(given, self._edges[0], axis=1), np.split(found, self._edges[1], axis=1)
 
 
 def nonzeros(matrix: ca.SX) -> tuple[ca.SX, NDArray[np.int64], NDArray[np.int64]]:

@@ -8,10 +8,10 @@ import casadi as ca
 import numpy as np
 
 from .dae import Dae, Key
-from .kernel import Array, Kernel, select
+from .integrator import Integrator, Solved, Task
+from .kernel import Array, Kernel, nonzeros, select
+from .layout import SLACK
 from .lock import symbolic_work
-from .native.integrator import Integrator, Solved, Task
-from .native.layout import SLACK
 from .strides import Strides
 
 _WALLS = 6
@@ -74,9 +74,9 @@ class Stepper:
         with symbolic_work():
             self._integrator = Integrator(dae, observed, self.measured)
             start = ca.vertcat(dae.initial, dae.z_guess)
-            self._initial = Kernel([dae.p], [start, ca.jacobian(start, dae.p)])
+            slopes, *self._initial_pattern = nonzeros(ca.jacobian(start, dae.p))
+            self._initial = Kernel([dae.p], [start, slopes])
             self._parameter_count = dae.p.numel()
-            self.initial(dae.p_guess)  # later calls then need no lock
 
     @property
     def variables(self) -> Kernel:
@@ -84,8 +84,10 @@ class Stepper:
         return self._kernel("variables", lambda: self.dae.values)
 
     def initial(self, parameters: Array) -> Start:
-        state, slopes = self._initial(parameters[None])
-        return Start(state[0], slopes.reshape(state.shape[1], len(parameters)), parameters)
+        (state,), (entries,) = self._initial(parameters[None])
+        slopes = np.zeros((len(state), len(parameters)))
+        slopes[tuple(self._initial_pattern)] = entries
+        return Start(state, slopes, parameters)
 
     def run(
         self,

@@ -123,8 +123,10 @@ class Graph:
         if code in (ca.OP_NOT, ca.OP_NE):
             equal = self.apply("equal", *[*operands, ZERO][:2])
             return [(1.0, (equal if code == ca.OP_NOT else self.apply("equal", equal, ZERO),))]
+        if code == ca.OP_SIGN:
+            return [(1.0, (self.apply("less", ZERO, *operands),)), (-1.0, (self.apply("less", *operands, ZERO),))]
         if code not in _DIRECT:
-            raise ModelError(f"The model needs CasADi's operation {code}, which the stepper lacks; write it out.")
+            raise ModelError(f"The model needs CasADi's operation {code}, which celldoe cannot compile; write it out.")
         return [(1.0, (self.apply(_DIRECT[code], *operands),))]
 
     def _as_product(self, terms: list[Product]) -> Product:

@@ -75,8 +75,9 @@ class Memory(NamedTuple):
     last_change: Stages
     sides: Bundles  # variable, stage
 
-    def table(self) -> NDArray[np.int64]:
-        return np.array([field if isinstance(field, int) else field.ctypes.data for field in self], dtype=np.int64)
+
+def table(memory: tuple) -> NDArray[np.int64]:
+    return np.array([field if isinstance(field, int) else field.ctypes.data for field in memory], dtype=np.int64)
 
 
 def lanes_for(stage_count: int) -> int:
@@ -90,15 +91,16 @@ def aligned(*shape: int) -> Reals:
 
 
 class Fields:
-    """The fields of `Memory` within a routine whose first argument is the table."""
+    """The fields of a record like `Memory`, within a routine whose first argument is its table."""
 
-    def __init__(self, code: Routine, stage_count: int) -> None:
-        self.table, self.stage = code.arguments[0], vector(lanes_for(stage_count))
+    def __init__(self, code: Routine, stage_count: int, record: Any = Memory) -> None:
+        self.table, self.stage, self.record = code.arguments[0], vector(lanes_for(stage_count)), record
 
     def __getattr__(self, name: str) -> Any:
-        code, annotation = self.table.code, Memory.__annotations__[name]
+        code, annotation = self.table.code, self.record.__annotations__[name]
         kinds = {Reals: REAL, Stages: self.stage, Bundles: vector(BUNDLE), Indices: INDEX}
-        place = code.emit(POINTER, f"getelementptr i64, {self.table}, i64 {Memory._fields.index(name)}", at_entry=True)
+        position = self.record._fields.index(name)
+        place = code.emit(POINTER, f"getelementptr i64, {self.table}, i64 {position}", at_entry=True)
         kind = INTEGER if annotation is int else POINTER
         field = code.emit(kind, f"load {kind}, {place}", at_entry=True)
         setattr(self, name, field if annotation is int else Array(field, kinds.get(annotation, INTEGER)))

@@ -12,7 +12,7 @@ import numpy as np
 
 from .graph import LIBRARY, Graph
 from .llvm import INTEGER, POINTER, REAL, Array, Routine, Value, Variable
-from .memory import Fields, Indices
+from .memory import Fields, Indices, Memory
 
 # A second operand of an operation that has none is its first again.
 _VECTORISED: dict[str, Callable[[Value, Value], Value]] = {
@@ -66,10 +66,10 @@ class Tape:
         return self._places[np.asarray(nodes, dtype=np.int64)]
 
 
-def evaluation(stage_count: int) -> Routine:
+def evaluation(stage_count: int, record: type = Memory) -> Routine:
     """evaluate(memory, program, first stage): the library's functions are not called for earlier stages."""
     code = Routine("evaluate", INTEGER, POINTER, INTEGER, INTEGER)
-    m, (_, program, first_stage) = Fields(code, stage_count), code.arguments
+    m, (_, program, first_stage) = Fields(code, stage_count, record), code.arguments
     numbers, cursor = m.work.after(0, REAL), code.variable(m.programs[2 * program + 1], INTEGER)
 
     def node(listed: Array, place: Value | int) -> Array:

@@ -2,12 +2,19 @@
 
 from concurrent.futures import ThreadPoolExecutor
 
+import casadi as ca
 import numpy as np
 import pyomo.environ as pyo
 import pytest
 from pyomo.core.expr.numeric_expr import MaxExpression, MinExpression
 from scipy.integrate import solve_ivp
+from scipy.sparse import csc_array
+from scipy.sparse.linalg import splu
 from small_daes import heated, heated_chain, stepper_of
+
+from celldoe.solvers.expressions import flatten, template
+from celldoe.solvers.kernel import Kernel
+from celldoe.solvers.native.triangular import solve_many
 
 
 def differences(stepper, steps, inputs, p, size=1e-4):
@@ -119,3 +126,28 @@ def test_the_exponential_is_exact_over_its_whole_range_and_small_numbers_survive
     assert run.outputs[:, 1] == pytest.approx(np.exp(inputs[:-1]), rel=5e-16, abs=0)
     assert run.stop.element == len(inputs) - 1  # an overflow is no result
     assert np.array([1e-300]) * 1e-15 > 0  # the processor is left as it was found
+
+
+@pytest.mark.parametrize("count", [0, 1, 19])
+def test_a_kernel_gives_casadis_values_and_second_derivatives(count):
+    m = pyo.ConcreteModel()
+    m.a, m.b = pyo.Var(), pyo.Var()
+    variables, numbers, body = template(flat := flatten(sum(formulas(m.a, m.b))))
+    outputs = [body, *ca.hessian(body, variables)]
+    points = np.random.default_rng(0).uniform(0.1, 0.9, (count, 2))
+    found = Kernel([variables, numbers], outputs)(points, np.array(flat.numbers, dtype=float))
+    assert [each.shape for each in found] == [(count, 1), (count, 4), (count, 2)]
+    for row, point in enumerate(points):
+        for ours, theirs in zip(
+            found, ca.Function("f", [variables, numbers], outputs)(point, flat.numbers), strict=True
+        ):
+            assert ours[row] == pytest.approx(theirs.full().ravel(), rel=1e-11)
+
+
+@pytest.mark.parametrize("count", [1, 8, 21])
+def test_many_right_hand_sides_are_solved_as_superlu_solves_them(count):
+    rng = np.random.default_rng(count)
+    matrix = rng.normal(size=(60, 60)) * (rng.random((60, 60)) < 0.1) + np.eye(60)[rng.permutation(60)]
+    sides = rng.normal(size=(60, count)) * (rng.random((60, count)) < 0.3)
+    solved, order = solve_many(splu(csc_array(matrix)), csc_array(sides))
+    assert matrix @ solved[order] == pytest.approx(sides, abs=1e-9)

@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..dae import Dae
-from ..kernel import Array
-from ..lock import symbolic_work
-from .collocation import compiled
+from .dae import Dae
+from .kernel import Array
 from .layout import Layout, Selection
-from .memory import BUNDLE, Memory, aligned, lanes_for
+from .lock import symbolic_work
+from .native.collocation import compiled
+from .native.memory import BUNDLE, Memory, aligned, lanes_for, table
 
 _WORK_PER_CALL = 5e6  # blocks times elements: under a tenth of a second, after which Python can see Ctrl-C
 
@@ -55,8 +55,8 @@ class Integrator:
         stretch = 1 + int(_WORK_PER_CALL / (20 + len(memory.columns)) / (4 + memory.bundles))
         done, pivoted_at, converged = 0, -1, True
         while done < count:
-            last, table = int(memory.reaches[min(done + stretch, count) - 1]), memory.table()
-            done = advance(table.ctypes.data, done, last)
+            last, addresses = int(memory.reaches[min(done + stretch, count) - 1]), table(memory)
+            done = advance(addresses.ctypes.data, done, last)
             converged = bool(np.isfinite(memory.factored_step[0]))
             if done < last:
                 if converged or pivoted_at == done or memory.states == memory.size:

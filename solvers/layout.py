@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 import casadi as ca
 import numpy as np
 
-from ..dae import Dae
-from ..kernel import Array, select
-from .derivatives import gradients
-from .graph import ZERO, Graph
-from .memory import BUNDLE, lanes_for
-from .pivoting import Pattern, pattern
-from .tape import Tape
+from .dae import Dae
+from .kernel import Array, select
+from .native.derivatives import gradients
+from .native.graph import ZERO, Graph
+from .native.memory import BUNDLE, lanes_for
+from .native.pivoting import Pattern, pattern
+from .native.tape import Tape
 
 SLACK = 1e-8  # a variable that rests on its bound may stray this far, relative to its size
 
