@@ -33,7 +33,9 @@ def choose_engine(problem: Problem, options: DesignOptions, real: bool) -> tuple
     elements = len(problem.model.timeline(problem.protocol(np.resize([1.0, -1.0], len(problem.holds)))).ends) - 1
     if problem.model.model.is_large:
         reason = reason or f"the {problem.model.name.upper()} is too large for Pyomo.DoE to be the default"
-    elif steps > _AUTO_STEPS or (not real and elements / options.blocks > _AUTO_ELEMENTS):
+    elif real and steps > _AUTO_STEPS:
+        reason = reason or f"Pyomo.DoE is the default for up to {_AUTO_STEPS} steps"
+    elif not real and (steps > _AUTO_STEPS or elements / options.blocks > _AUTO_ELEMENTS):
         reason = (
             reason or f"a block is over the default's limit of {_AUTO_STEPS} steps or {_AUTO_ELEMENTS} time elements"
         )

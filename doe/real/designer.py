@@ -27,11 +27,12 @@ from .obstacles import obstacles
 from .planning import Plan, plan_test
 from .posterior import gained, respond
 from .safety import require
-from .search import Objective, rounded
+from .search import Objective
 from .setting import HEAT, Setting, real_setting
 
 _EFFORT = 0.2  # of a whole search, for each duration that is tried on the way to a target
 _ROBUST_PAIRS = 2
+_GENTLE = 0.15  # RMS C-rate, over its limit or 1C
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,7 +113,9 @@ def _one_test(
         progress("Pyomo.DoE", None)
         try:
             outcome = finish(setting, plan.guards.governor(), best.held, best.size, options.solver)
-            after = _checked(plan, plan.guards.certain(rounded(problem, outcome.free)), progress)
+            after = _checked(
+                plan, plan.guards.certain(np.clip(outcome.free.round(3), *problem.c_rate_limits)), progress
+            )
         except SolveError as error:
             if options.engine == "pyomo":
                 raise
@@ -198,8 +201,12 @@ def _with_effects(made: Design, plan: Plan, best: _Judged, options: DesignOption
         notes.append(
             "With --safety-margin 0 the limits hold for the guessed cell alone, and a real one may break them."
         )
-    if not best.held.any():
-        notes.append("The limits leave room for nothing but rest; widen them, lower --safety-margin, or change --soc.")
+    safety = plan.guards.envelope(best.held)
+    if np.sqrt(np.mean(best.held**2)) < _GENTLE * min(np.abs(problem.c_rate_limits).max(), 1.0):
+        notes.append(
+            f"The limits{' on the ' * bool(safety.binding)}{' and the '.join(safety.binding)} leave room for hardly "
+            "any current; widen them, lower --safety-margin, or start at another --soc."
+        )
     hottest, plating = setting.limits.get(TEMPERATURE.name), setting.limits.get(PLATING.name)
     return replace(
         made,
@@ -211,7 +218,7 @@ def _with_effects(made: Design, plan: Plan, best: _Judged, options: DesignOption
         notes=tuple(notes),
         effects={effect: {name: estimates[name] for name in names} for effect, names in setting.effects.items()},
         outputs=tuple(setting.sensors),
-        safety=plan.guards.envelope(best.held),
+        safety=safety,
         obstacles=obstacles(setting, best.protocol, best.response),
         expected=expected,
     )

@@ -47,7 +47,7 @@ def _pose(setting: Setting, governor: Governor, held: Array, solver: RecordingSo
     columns = np.linalg.inv(prior + gained(setting, protocol, response))[:, :wanted]
     directions = columns @ np.linalg.inv(columns[:wanted])
 
-    lengths = [looks(step.c_rate, step.rows, problem.step) for step in steps]
+    lengths = [looks(problem, step) for step in steps]
     m = whole_horizon(model, protocol, problem.values, hold_rows=np.cumsum(list(map(len, lengths))).tolist(), lean=True)
     deviations = row_deviations(setting, protocol, response)
     variables = {output.name: output.variable for output in model.compiled.outputs}

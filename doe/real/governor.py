@@ -143,7 +143,7 @@ class Governor:
         return good * size + 0.0
 
     def _through(self, guard: Guard, place: Place, steps: Sequence[Step]) -> list[Place]:
-        lengths = [looks(step.c_rate, step.rows, self.problem.step) for step in steps]
+        lengths = [looks(self.problem, step) for step in steps]
         if self._finely:
             ends = [np.cumsum(own) for own in lengths]
             ends = [np.union1d(own, [t for t in (2.0, self.problem.step, 15.0) if t < own[-1]]) for own in ends]

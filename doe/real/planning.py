@@ -12,7 +12,7 @@ from ...models.progress import Progress
 from ...solvers import SolveError
 from ..options import DesignOptions
 from ..result import Block
-from .safety import Guards
+from .safety import Guards, require
 from .search import Candidate, Objective, improve, pulse_trains, rounded
 from .setting import Setting
 
@@ -58,9 +58,10 @@ def plan_test(
             progress(stage, min(next(done) / trials, 1.0))
 
         for share in _SPELLS if effort >= 1 else (1.0,):
-            safe, _ = guards.secured(held, fixed, rounds=1)
+            held, governor = guards.secured(held, fixed, rounds=1)[0].held, guards.governor(fixed)
+            safe = require(governor(held), setting)
             start = Candidate(safe, objective(safe.held))
-            held = improve(objective, guards.governor(fixed), start, fixed, round(share * trials), rng, tick).safe.held
+            held = improve(objective, governor, start, fixed, round(share * trials), rng, tick).safe.held
         held = guards.certain(held, fixed)
         report = SolverReport("search", "feasible", objective.evaluations)
         end = setting.problem.step * float(setting.problem.holds[:stop].sum())

@@ -24,6 +24,7 @@ class Guards:
 
     def __init__(self, setting: Setting) -> None:
         self.setting, self.worst = setting, list[WorstCell]()
+        self._nearest: list[WorstCell] = []  # to each limit at the last look, however far from it
         self._watch = Watch(coarse(setting.guarded), setting.clear_limits)
 
     def governor(self, fixed: int = 0, finely: bool = False) -> Governor:
@@ -49,6 +50,7 @@ class Guards:
             if turn == rounds:
                 break
             found = worst_cells(self.setting, self._watch, safe.held)
+            self._nearest = list({cell.limit: cell for cell in reversed(found)}.values())
             breaking = [cell for cell in found if cell.slack < _BROKEN]
             if turn < fresh:
                 self.worst = _chosen(found)
@@ -83,7 +85,8 @@ class Guards:
     def envelope(self, held: Array) -> Safety:
         setting, values = self.setting, self.setting.problem.values
         protocol, model = setting.problem.protocol(held), setting.guarded
-        guessed, *others = (model.respond(protocol, cell) for cell in (values, *(cell.values for cell in self.worst)))
+        cells = _distinct([*self.worst, *(cell for cell in self._nearest if cell.limit[0] in _SHOWN)])
+        guessed, *others = (model.respond(protocol, own) for own in (values, *(cell.values for cell in cells)))
         responses = [guessed.whole(), *(response for response in others if response.failure is None)]
         return Safety(
             margin=setting.margin,

@@ -34,7 +34,7 @@ class _Trial:
 
     def __init__(self, setting: Setting, watch: Watch, held: Array) -> None:
         self.setting, self.watch, steps = setting, watch, steps_of(setting.problem, held)
-        lengths = [looks(step.c_rate, step.rows, setting.problem.step) for step in steps]
+        lengths = [looks(setting.problem, step) for step in steps]
         self._counts = list(map(len, lengths))
         self.lengths, self.c_rates = np.concatenate(lengths), np.repeat([step.c_rate for step in steps], self._counts)
         self._spans = np.linalg.inv(setting.cells.root)

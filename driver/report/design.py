@@ -90,7 +90,7 @@ def _advantage(design: Design) -> tuple[str, str]:
         least = min(design.baselines, key=lambda baseline: baseline.criterion)
         return (
             f"{number(least.criterion / design.criterion.value, 2)} times",
-            f"the criterion with {least.name}, the best usual test",
+            f"as large is the criterion of the best usual test ({least.name})",
         )
     if not math.isfinite(best.times_longer):
         return number(design.criterion.value), CRITERIA[design.criterion.name]

@@ -32,7 +32,11 @@ def safety_sentences(design: Design) -> list[str]:
         found.append(f"at most {greatest['temperature'].max() - 273.15:.1f} \u00b0C")
     if "plating margin" in least:
         found.append(f"the anode at least {1e3 * least['plating margin'].min():.0f} mV above lithium")
-    cells = f"the worst cells within {safety.margin:g} deviations of the prior" if safety.margin else "the guessed cell"
+    cells = (
+        f"the worst cells found within {safety.margin:g} deviations of the prior"
+        if safety.margin
+        else "the guessed cell"
+    )
     binding = [f"The current is held back by the limits on: {', '.join(safety.binding)}."] if safety.binding else []
     return [f"On the {safety.model} model, for {cells}: {', '.join(found)}.", *binding]
 
@@ -70,4 +74,4 @@ def safety_section(page: Page, design: Design, safety: Safety) -> None:
         legend_above(panels[0])
         panels[-1].set(xlabel=label, xlim=(0, time[-1]))
         figure.align_ylabels()
-    page.figure(figure, "Each limit holds on its own worst cell. The side of the band away from a limit is no extreme.")
+    page.figure(figure, "The band spans the cells that come nearest to some limit. Dashed lines are the limits.")

@@ -40,17 +40,18 @@ def instructions(design: "Design") -> list[str]:
 
 
 def design_beside(protocol: Path) -> Document | None:
-    """The result.json of the design that this protocol file belongs to, if there is one."""
-    if protocol.name != "protocol.bdf.csv" or not protocol.with_name("result.json").is_file():
+    """The limits and instructions of the design that this protocol file belongs to, alone or in a campaign."""
+    found = [path for name in ("design.json", "result.json") if (path := protocol.parent / name).is_file()]
+    if protocol.name != "protocol.bdf.csv" or not found:
         return None
-    document = read_result(protocol.with_name("result.json"))
+    document = read_result(found[0])
     if document.get("kind") != "design":
         return None
     try:
         low, high = map(float, document["limits"]["voltage_V"])
         steps = [str(step) for step in document.get("instructions", ())]
     except (LookupError, TypeError, ValueError):
-        raise InputError(f"The limits in {protocol.with_name('result.json')} are damaged", "design again") from None
+        raise InputError(f"The limits in {found[0]} are damaged", "design again") from None
     return {"voltage_V": (low, high), "instructions": steps}
 
 

@@ -1,0 +1,165 @@
+"""Does a designed test keep its promise? It and HPPC are run on imperfect cells, and each run is fitted.
+
+    python benchmarks/designed_tests.py FOLDER [--cell chen2020] [--cells 20] [--lab SCRIPT] [--tests 1]
+
+The cells are celldoe's own P2D with every effect drawn from its prior, and the seven scales scattered.
+With --lab they are another simulator's: `SCRIPT PROTOCOL.csv OUT.csv --cell N --soc X` writes the run, and prints
+{"scales": {...}} as JSON. --tests runs a campaign of so many on each cell. FOLDER keeps what is done, so a run goes on.
+"""
+
+import argparse
+import json
+import pickle
+import subprocess
+import sys
+import time
+import zlib
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from celldoe.data import DEFAULT_PARAMETERS, Cell, Measurement, Protocol, load_cell, read_log, write_bdf
+from celldoe.data.cells.scales.naming import find_parameter
+from celldoe.doe import Design, design
+from celldoe.doe.real.unknowns import believed, by_effect
+from celldoe.estimation import fit
+from celldoe.models import simulate
+from celldoe.models.model import EFFECTS
+
+SOC, HOTTEST = 0.9, 313.15
+HOUR = {"soc": SOC, "duration": 3600, "min_hold": 10, "max_discharge_c_rate": 2, "max_charge_c_rate": 1}
+SCATTER = dict(zip(DEFAULT_PARAMETERS, (0.05, 0.12, 0.2, 0.3, 0.3, 0.3, 0.3), strict=True))
+
+Plant = Callable[[Protocol, int, int], tuple[Measurement, dict[str, float]]]
+
+
+def kept(path: Path, make: Callable[[], Any]) -> Any:
+    if not path.exists():
+        path.write_bytes(pickle.dumps(make()))
+    return pickle.loads(path.read_bytes())
+
+
+def own_plant(cell: Cell) -> Plant:
+    named = [find_parameter(cell, name) for name in DEFAULT_PARAMETERS]
+    unknowns = by_effect(cell, EFFECTS, named, sensed=False, first=True)
+    effects = believed(cell, [p for own in unknowns.values() for p in own if not p.per_run], {}, None)
+
+    def run(protocol: Protocol, number: int, repeat: int) -> tuple[Measurement, dict[str, float]]:
+        rng = np.random.default_rng(number)
+        scales = {name: float(np.exp(spread * rng.normal())) for name, spread in SCATTER.items()}
+        scales |= effects.named(effects.at_deviations(rng.standard_normal(len(effects))))
+        made = simulate(protocol, cell, "p2d", scales=scales, soc=SOC, effects="all")
+        voltage, temperature = np.random.default_rng([number, repeat]).normal(size=(2, len(made.time)))
+        channels = {"temperature": (made.channels["temperature"] + 0.05 * temperature).round(1)}
+        return Measurement(made.time, made.current, made.voltage + 3e-4 * voltage, channels=channels), scales
+
+    return run
+
+
+def lab_plant(script: str, folder: Path) -> Plant:
+    def run(protocol: Protocol, number: int, repeat: int) -> tuple[Measurement, dict[str, float]]:
+        given, logged = write_bdf(protocol, folder / f"protocol{number}.csv"), folder / f"log{number}.csv"
+        command = [sys.executable, script, given, logged, "--cell", number, "--soc", SOC, "--repeat", repeat]
+        printed = subprocess.run(list(map(str, command)), check=True, capture_output=True, text=True).stdout
+        return read_log(logged).series, json.loads(printed)["scales"]
+
+    return run
+
+
+def outcome(cell: Cell, plant: Plant, protocol: Protocol, number: int, tests: int) -> dict[str, Any]:
+    """Of one cell. After the first, each test is designed from the fit to those before."""
+    runs: list[Measurement] = []
+    for repeat in range(tests):
+        run, truth = plant(protocol, number, repeat)
+        runs.append(replace(run, name=f"test {repeat + 1}"))
+        fitted = fit(runs, cell, leave_one_out=False)
+        if repeat + 1 < tests:
+            protocol = design(cell, **HOUR, max_temperature=HOTTEST, prior=fitted.prior).protocol
+    found = [fitted.parameters[name] for name in DEFAULT_PARAMETERS]
+    true = [truth[name] for name in DEFAULT_PARAMETERS]
+    return {
+        "errors": [np.log(p.scale / scale) for p, scale in zip(found, true, strict=True)],
+        "deviations": [(p.std or np.inf) / p.scale for p in found],
+        "covered": [(p.low or 0) <= scale <= (p.high or np.inf) for p, scale in zip(found, true, strict=True)],
+        "voltage": (min(run.voltage.min() for run in runs), max(run.voltage.max() for run in runs)),
+        "hottest": max(run.channels["temperature"].max() for run in runs),
+    }
+
+
+def timed_design(cell: Cell) -> tuple[Design, float]:
+    begin = time.process_time()
+    return design(cell, **HOUR, max_temperature=HOTTEST), time.process_time() - begin
+
+
+def rms(values: Any, axis: int | None = None) -> Any:
+    return np.sqrt(np.mean(np.square(values), axis=axis))
+
+
+def show(name: str, outcomes: list[dict[str, Any]]) -> None:
+    errors, deviations, covered, voltage = (
+        np.array([one[key] for one in outcomes]) for key in ("errors", "deviations", "covered", "voltage")
+    )
+    print(
+        f"{name}, {len(outcomes)} cells: {voltage.min():.3f} to {voltage.max():.3f} V, at most "
+        f"{max(one['hottest'] for one in outcomes) - 273.15:.1f} C; {covered.mean():.0%} of the intervals cover"
+    )
+    row("RMS log error", rms(errors, 0))
+    row("the fit's deviation", rms(deviations, 0))
+
+
+def row(title: str, values: Any) -> None:
+    print(f"  {title:<20}{''.join(f'{value:10.3f}' for value in (*values, rms(values)))}", flush=True)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("--cell", default="chen2020")
+    parser.add_argument("--cells", type=int, default=20)
+    parser.add_argument("--fits", type=int, nargs=2, help="fit only so many cells: of the design, and of HPPC")
+    parser.add_argument("--lab")
+    parser.add_argument("--tests", type=int, default=1)
+    args = parser.parse_args()
+    args.folder.mkdir(parents=True, exist_ok=True)
+    cell = load_cell(args.cell)
+    running = lab_plant(args.lab, args.folder) if args.lab else own_plant(cell)
+
+    def plant(protocol: Protocol, number: int, repeat: int) -> tuple[Measurement, dict[str, float]]:
+        name = f"run{number}_{repeat}_{zlib.crc32(protocol.current.tobytes())}.pickle"
+        return kept(args.folder / name, partial(running, protocol, number, repeat))
+
+    made, seconds = kept(args.folder / "design.pickle", lambda: timed_design(cell))
+    print(f"The design took {seconds:.0f} s of processor time.")
+    print(" " * 22 + "".join(f"{name:>10}" for name in (*DEFAULT_PARAMETERS, "all")))
+    row("promised", [p.std for p in made.parameters.values()])
+    hppc = next(baseline.protocol for baseline in made.baselines if baseline.name == "HPPC")
+    fits = args.fits or (args.cells, args.cells)
+    for name, protocol, cells, tests in [("designed", made.protocol, fits[0], args.tests), ("HPPC", hppc, fits[1], 1)]:
+        outcomes = [
+            kept(
+                args.folder / f"{name}-{tests}-{number}.pickle", partial(outcome, cell, plant, protocol, number, tests)
+            )
+            for number in range(cells)
+        ]
+        if outcomes:
+            show(name, outcomes)
+    runs = [plant(made.protocol, number, 0)[0] for number in range(args.cells)]
+    broken = sum(
+        not cell.voltage_min <= run.voltage.min() <= run.voltage.max() <= cell.voltage_max
+        or run.channels["temperature"].max() > HOTTEST
+        for run in runs
+    )
+    if runs:
+        print(
+            f"{broken} of {len(runs)} cells break a limit of the design: "
+            f"{min(run.voltage.min() for run in runs):.3f} to {max(run.voltage.max() for run in runs):.3f} V, at most "
+            f"{max(run.channels['temperature'].max() for run in runs) - 273.15:.1f} C"
+        )
+
+
+if __name__ == "__main__":
+    main()
