@@ -136,7 +136,7 @@ def round_trip(folder, scratch, names):
         files = (path, write_bpx(cell, scratch / "cell.json"))
         before, after = (solve("DFN", options, imported(file), cases.pulses(cell)) for file in files)
         volts, kelvins = np.abs(after - before).max(axis=1)
-        print(f"{path.name}: {1000 * volts:.2g} mV, and {kelvins:.2g} K of {np.ptp(before[1]):.1f} K", flush=True)
+        print(f"{path.name}: {1000 * volts:.2g} mV and {kelvins:.2g} K of {np.ptp(before[1]):.1f} K", flush=True)
 
 
 if __name__ == "__main__":

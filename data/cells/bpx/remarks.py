@@ -13,6 +13,8 @@ from ..remainder import Remainder
 from . import keys
 from .reading import fingerprint
 
+_MODELS = {"spm": "SPM", "spme": "SPMe", "spme-pozzi": "SPMe"}  # PyBaMM's names; any other is its DFN
+
 
 def pybamm_options(cell: Cell) -> dict[str, Any]:
     """The model options with which PyBaMM simulates a cell's BPX file as celldoe simulates the cell.
@@ -24,6 +26,8 @@ def pybamm_options(cell: Cell) -> dict[str, Any]:
     """
     sides = (cell.negative, cell.positive)
     options: dict[str, Any] = {}
+    if _MODELS.get(cell.model) == "SPMe" and not any(side.blend for side in sides):
+        options["electrolyte conductivity"] = "integrated"  # the nearer of PyBaMM's two forms, but not for blends
     if cell.series_resistance:
         options["contact resistance"] = "true"
     if "heat" in cell.effects:
@@ -52,13 +56,15 @@ def bpx_notes(cell: Cell, version: str = "1.1") -> tuple[str, ...]:
     version
         As for `write_bpx`.
     """
-    model = {"spm": "SPM", "spme": "SPMe", "spme-pozzi": "SPMe"}.get(cell.model, "DFN")
+    model = _MODELS.get(cell.model, "DFN")
     options = json.dumps(pybamm_options(cell)).replace("[", "(").replace("]", ")").removeprefix("{}")
     return (f"In PyBaMM, simulate the BPX file with pybamm.lithium_ion.{model}({options}).", *_losses(cell, version))
 
 
 def _losses(cell: Cell, version: str) -> Iterator[str]:
     sides, liquid = (cell.negative, cell.positive), cell.electrolyte
+    if _MODELS.get(cell.model) == "SPMe":
+        yield "PyBaMM's SPMe averages the electrolyte in another way: at high currents it can differ by millivolts."
     names = ("transference_number", "thermodynamic_factor")
     if varying := [name.replace("_", " ") for name in names if Function(getattr(liquid, name)).constant is None]:
         yield (

@@ -178,3 +178,9 @@ def test_an_unpublished_version_is_not_written(tmp_path):
     with pytest.raises(InputError, match=r"choose 1\.1 or 0\.5"):
         write_bpx(load_cell("lfp"), tmp_path / "cell.json", "1.0")
     assert not list(tmp_path.iterdir())
+
+
+def test_a_cell_fitted_with_the_spme_names_the_nearest_one_that_pybamm_allows():
+    plain, blended = (replace(load_cell(source), model="spme") for source in ("chen2020", BLENDED))
+    assert 'SPMe({"electrolyte conductivity": "integrated"})' in bpx_notes(plain)[0]
+    assert "electrolyte conductivity" not in pybamm_options(blended)
