@@ -38,9 +38,14 @@ class Plan:
 
 
 def plan_blocks(
-    problem: Problem, options: DesignOptions, engine: str, progress: Progress, start: Array | None = None
+    problem: Problem,
+    options: DesignOptions,
+    engine: str,
+    progress: Progress,
+    start: Array | None = None,
+    refine: bool = True,
 ) -> Plan:
-    """With a `start`, its currents are refined in place of a search."""
+    """With a `start`, there is no search. It is changed only to `refine` it, or to keep a limit."""
     plan, rng = Plan(), np.random.default_rng(options.seed)
     stops = np.linspace(0, len(problem.holds), options.blocks + 1).round().astype(int)[1:].tolist()
     for number, stop in enumerate(stops, start=1):
@@ -51,8 +56,7 @@ def plan_blocks(
             assessment = polish(objective, search(objective, rng, partial(progress, f"Searching{suffix}")))
         else:
             given = assess(objective, start[len(plan.held) : stop])
-            assessment = polish(objective, given.free)
-            assessment = given if given.feasible and given.size < assessment.size else assessment
+            assessment = given if given.feasible and not refine else polish(objective, given.free)
         if options.robust:
             progress(f"Allowing for other cells{suffix}", None)
             assessment = make_robust(objective, assessment, uncertainty_of(problem, options.uncertainty))

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from ..data.series import Array
+from ..data.series import Array, Mask
 from ..models.progress import Progress
 from ..models.quantity import PLATING
 from .baselines import scored, simple_tests
@@ -44,8 +44,11 @@ def design_ideal(problem: Problem, options: DesignOptions, progress: Progress) -
     best = min(gains, key=lambda name: problem.criterion(problem.prior + gains[name]))
     achieved = problem.criterion(_information(problem, plan.held))
     if problem.criterion(problem.prior + gains[best]) < achieved:  # the search has missed that test's basin
-        again = plan_blocks(problem, options, engine, progress, start=usual[best])
-        plan = again if problem.criterion(_information(problem, again.held)) < achieved else plan
+        for refine in (True, False):
+            again = plan_blocks(problem, options, "reduced", progress, start=usual[best], refine=refine)
+            if (size := problem.criterion(_information(problem, again.held))) < achieved:
+                plan, achieved = again, size
+                plan.fallback = f"the usual test '{best}' was a better start" if engine == "pyomo" else None
 
     response = problem.model.respond(problem.protocol(plan.held), problem.values, problem.names).whole()
     total = problem.information(response)
@@ -84,18 +87,28 @@ def _attempt(
     return (problem, plan), largest_deviation(problem, _information(problem, plan.held))
 
 
-def _governed(objective: Objective, free: Array) -> Array:
+def _governed(objective: Objective, held: Array) -> Array:
     """Ease the current wherever it would break a limit, as a cycler's constant-voltage phase does."""
-    problem, free = objective.problem, free.copy()
+    problem, held = objective.problem, held.copy()
     lower, upper = np.array([*((limit.low, limit.high) for limit in problem.limits.values()), problem.soc_limits]).T
-    hold_of_step = np.repeat(np.arange(len(free)), problem.holds)
-    for _ in range(400):
-        c_rates = problem.per_step(free)
+    hold_of_step = np.repeat(np.arange(len(held)), problem.holds)
+
+    def by_predictor(c_rates: Array) -> Mask:
         limited = np.column_stack([objective.scenarios[0].predictor(c_rates)[0], problem.soc(c_rates)])
-        outside = ~((limited >= lower) & (limited <= upper)).all(axis=1) & (c_rates != 0)
-        if not outside.any():
-            break
-        # Only the earliest stretch, since easing it may well bring the later ones inside.
-        holds = np.unique(hold_of_step[outside])[: max(len(free) // 4, 1)]
-        free[holds] = np.where(np.abs(free[holds]) > 0.02 * np.ptp(problem.c_rate_limits), 0.9 * free[holds], 0.0)
-    return free
+        return ~((limited >= lower) & (limited <= upper)).all(axis=1)
+
+    def by_model(c_rates: Array) -> Mask:
+        least, greatest = problem.extremes(problem.model.respond(problem.protocol(held), problem.values))
+        reached = ((least < lower[:-1]) | (greatest > upper[:-1])).any(axis=1)
+        return np.r_[reached, np.ones(len(c_rates) - len(least), dtype=bool)]
+
+    for breaks, rounds in ((by_predictor, 400), (by_model, 40)):
+        for _ in range(rounds):
+            c_rates = problem.per_step(held)
+            if not (outside := breaks(c_rates) & (c_rates != 0)).any():
+                break
+            # Only the earliest stretch, since easing it may well bring the later ones inside.
+            holds = np.unique(hold_of_step[outside])[: max(len(held) // 4, 1)]
+            small = np.abs(held[holds]) <= 0.02 * np.ptp(problem.c_rate_limits)
+            held[holds] = np.where(small, 0.0, 0.9 * held[holds])
+    return held

@@ -212,3 +212,10 @@ def test_a_robust_design_with_no_uncertain_scale():
     result = quick(estimate=["soc"], soc=0.6, duration=50, robust=True)
     assert result.robustness.uncertainty.names == ()
     assert result.parameters["soc"].std < 1e-3
+
+
+def test_a_design_is_never_worse_than_a_usual_test():
+    slipped = load_cell("chen2020").scaled({"D_e": 1e4})  # cm2/s for m2/s, which leaves three parameters all but hidden
+    result = quick(slipped, "spme", soc=0.6, duration=300, effects="none")
+    assert result.criterion.value <= min(baseline.criterion for baseline in result.baselines)
+    assert "cm2/s" in result.notes[-1]
