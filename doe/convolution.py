@@ -37,25 +37,38 @@ def _nearest_its_limit(model: CellModel, limit: Quantity) -> ca.SX:
     return ca.mmax(members) if np.isinf(limit.low) and np.isfinite(limit.high) else ca.mmin(members)
 
 
+def _measured(model: CellModel, output: Quantity) -> ca.SX:
+    """Zero for an output that only a finer model has."""
+    rows = model.stepper.dae.rows(output.variable)
+    return select(model.stepper.dae.values, rows) if rows else ca.SX(0)
+
+
 def _kernels(
-    model: CellModel, limits: Sequence[Quantity], parameters: Array, names: Sequence[str], moving: NDArray[np.bool_]
+    model: CellModel,
+    limits: Sequence[Quantity],
+    outputs: Mapping[Quantity, float],
+    parameters: Array,
+    names: Sequence[str],
+    moving: NDArray[np.bool_],
 ) -> _Kernels:
     dae = model.stepper.dae
     states = ca.vertcat(dae.x, dae.z)
     watched = ca.vertcat(*[_nearest_its_limit(model, limit) for limit in limits])
-    used = np.array(ca.which_depends(watched, states, 1, False))
+    measured = [factor * _measured(model, output) for output, factor in outputs.items()]
+    used = np.array(ca.which_depends(ca.vertcat(watched, *measured), states, 1, False))
     channels = np.argwhere(used[:, None] & np.column_stack([used, moving]))
-    gradient = ca.gradient(watched[0], ca.vertcat(states, dae.p))
-    sensitivities = select(gradient, [states.numel() + place for place in model.places(names)])
-    symbols = []
-    for state, column in channels.tolist():
-        symbols.append(ca.SX.sym("s") if column else states[state])
-        if column:
-            sensitivities[column - 1] += gradient[state] * symbols[-1]
+    symbols = [ca.SX.sym("s") if column else states[state] for state, column in channels.tolist()]
+    rows = []
+    for gradient in (ca.gradient(output, ca.vertcat(states, dae.p)) for output in measured):
+        rows.append(select(gradient, [states.numel() + place for place in model.places(names)]))
+        for (state, column), symbol in zip(channels.tolist(), symbols, strict=True):
+            if column:
+                rows[-1][column - 1] += gradient[state] * symbol
+    sensitivities = ca.vertcat(*rows)
     # With numbers for the parameters, all that depends on them alone is worked out once.
     watched, sensitivities = ca.cse(ca.substitute([watched, sensitivities], [dae.p], [ca.SX(ca.DM(parameters))]))
     inputs = ca.vertcat(*symbols, dae.u)
-    on_watched, on_sensitivities = ca.SX.sym("a", watched.numel()), ca.SX.sym("b", len(names))
+    on_watched, on_sensitivities = ca.SX.sym("a", watched.numel()), ca.SX.sym("b", len(outputs) * len(names))
     # Concentrations stay finite where the potentials do not, and their pull leads back; so it is kept apart.
     weighted = on_watched * watched
     potentials = [row for row, limit in enumerate(limits) if not any(limit.exhausted)]
@@ -71,12 +84,13 @@ def _kernels(
 
 
 class Convolution:
-    """The watched quantities and the voltage's sensitivities at `count` equal steps, for any C-rates."""
+    """The watched quantities and the outputs' sensitivities at `count` equal steps, for any C-rates."""
 
     def __init__(
         self,
         model: CellModel,
         limits: Sequence[Quantity],
+        outputs: Mapping[Quantity, float],
         values: Mapping[str, float],
         names: Sequence[str],
         step: float,
@@ -92,9 +106,10 @@ class Convolution:
         run = model.respond(protocol, values, names, elements=elements, keep_states=True).whole().trajectory
         history = np.dstack([run.stages[:, -1], run.state_sensitivities])[elements.samples]
         moving = np.abs(history[..., 1:]).max(axis=0) > 1e-12
-        kernels = _kernels(model, limits, model.vector(values), names, moving)
+        kernels = _kernels(model, limits, outputs, model.vector(values), names, moving)
         history = history[:, kernels.channels[:, 0], kernels.channels[:, 1]].T
         self._length = fft.next_fast_len(2 * count, real=True)
+        self._shape = len(outputs), count, len(names)
         self._rest = history[:, 0]
         self._spectrum = fft.rfft((history[:, 1:] - history[:, :1]) / pulse, self._length)
         self._conjugate = self._spectrum.conj()
@@ -111,10 +126,12 @@ class Convolution:
         watched, sensitivities = self._forward_out
         if not np.isfinite(sensitivities.sum() + watched[:, 0].sum()):
             sensitivities[~np.isfinite(sensitivities.sum(axis=1) + watched[:, 0])] = 0.0
-        return watched, sensitivities
+        outputs, count, names = self._shape
+        return watched, sensitivities.reshape(count, outputs, names).swapaxes(0, 1).reshape(outputs * count, names)
 
     def pull_back(self, on_watched: Array, on_sensitivities: Array) -> Array:
         inputs = self._backward_in
+        on_sensitivities = on_sensitivities.reshape(self._shape).swapaxes(0, 1).reshape(inputs[2].shape)
         inputs[0][:], inputs[1][:], inputs[2][:] = self._forward_in[0], on_watched, on_sensitivities
         self._backward()
         pull, safe_pull = self._backward_out

@@ -9,7 +9,7 @@ from ..data.series import Array
 from ..models import Estimate
 from ..models.estimates import interval, variances
 from ..models.numerics.response import Response
-from ..models.quantity import PLATING
+from ..models.quantity import PLATING, VOLTAGE
 from .baselines import Baseline
 from .fisher import Information
 from .problem import Problem
@@ -47,7 +47,7 @@ def described(
         criterion=CriterionValue(problem.criterion.name, problem.criterion(information)),
         parameters=parameters,
         nuisance=problem.names[wanted:named],
-        information=Information(problem.names[:named], problem.sensitivities(response)[:, :named], problem.noise),
+        information=Information(problem.names[:named], response.sensitivities[VOLTAGE.name][1:, :named], problem.noise),
         engine="reduced" if engine[1] else engine[0],
         solver=blocks[-1].solver,
         blocks=tuple(blocks),
@@ -64,6 +64,7 @@ def described(
         scales=problem.scales,
         notes=(*notes, *cell_notes(cell)),
         ambient=problem.ambient,
+        outputs=tuple(output.name for output in problem.outputs),
     )
 
 

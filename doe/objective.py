@@ -61,7 +61,7 @@ class Objective:
     def add(self, values: Mapping[str, float], weight: float, model: CellModel | None = None) -> None:
         problem = self.problem
         limits, names = tuple(problem.limits.values()), problem.names if weight else ()
-        predictor = Convolution(problem.search_model, limits, values, names, problem.step, self.count)
+        predictor = Convolution(problem.search_model, limits, problem.outputs, values, names, problem.step, self.count)
         self.scenarios.append(Scenario(values, weight, model or problem.model, predictor))
 
     def per_step(self, free: Array) -> Array:

@@ -12,7 +12,7 @@ from ..data.parameters import ParameterSet
 from ..models import Mesh, Prior, checks
 from ..models.catalogue import EffectsChoice, ModelChoice, choose_effects, find_model, is_auto, open_model
 from ..models.numerics.cell_model import CellModel
-from ..models.quantity import SURFACES, VOLTAGE, Quantity
+from ..models.quantity import SURFACES, TEMPERATURE, VOLTAGE, Quantity
 from .criteria import CRITERIA, Criterion
 from .problem import Problem
 
@@ -201,7 +201,13 @@ class DesignOptions:
             # The start itself is never out of bounds: a cell may rest a little above its nominal 100 %.
             soc_limits=(min(self.min_soc, start), max(self.max_soc, start)),
             return_to_start=self.return_to_start,
+            further_outputs=self._further_outputs(cell_model),
         )
+
+    def _further_outputs(self, model: CellModel) -> tuple[Quantity, ...]:
+        """A temperature that comes from an effect is left to the design with effects."""
+        sensed = self.temperature_sensor and not model.model.effects
+        return tuple(output for output in model.compiled.outputs[1:] if sensed or output.name != TEMPERATURE.name)
 
     def _names(self, cell: Cell, usual: Sequence[str]) -> tuple[tuple[str, ...], int]:
         nuisance = checks.names("nuisance", self.nuisance, cell)

@@ -57,7 +57,7 @@ def assess(objective: Objective, free: Array) -> Assessment:
         watched, sensitivities = scenario.predictor(c_rates)
         low, high = (np.pad(np.nan_to_num(side - watched), [(0, 0), (0, 1)]) for side in problem.extremes(response))
         drift = max(drift, float(np.abs((low - scenario.defect[0]) / objective.softness).max()))
-        scenario.defect = (low, high, problem.sensitivities(response) - sensitivities)
+        scenario.defect = (low, high, problem.sensitivities(response) - sensitivities if scenario.weight else 0.0)
         if scenario.weight:
             scaled = problem.sensitivities(response) / problem.noise
             size += scenario.weight * problem.criterion(objective.prior + scaled.T @ scaled)

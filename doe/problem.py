@@ -33,6 +33,7 @@ class Problem:
     limits: Mapping[str, Quantity]  # the model's, with this design's bounds
     soc_limits: tuple[float, float]
     return_to_start: bool
+    further_outputs: tuple[Quantity, ...] = ()  # those that are measured beside the voltage
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -80,8 +81,18 @@ class Problem:
     def soc(self, c_rates: Array) -> Array:
         return self.values[SOC] - self.soc_per_step * np.cumsum(c_rates)
 
+    @cached_property
+    def outputs(self) -> dict[Quantity, float]:
+        """Each with the factor that gives it the voltage's noise."""
+        return {VOLTAGE: 1.0} | {output: self.noise / output.noise for output in self.further_outputs}
+
+    def readings(self, response: Response) -> Array:
+        """All outputs after row 0, one below the other, each times its factor."""
+        return np.concatenate([factor * response.outputs[o.name][1:] for o, factor in self.outputs.items()])
+
     def sensitivities(self, response: Response) -> Array:
-        return response.sensitivities[VOLTAGE.name][1:]
+        """Of the `readings`."""
+        return np.vstack([factor * response.sensitivities[o.name][1:] for o, factor in self.outputs.items()])
 
     def extremes(self, response: Response) -> Array:
         """Side (least, greatest), step, limit. NaN for a limit that the response's model does not have."""

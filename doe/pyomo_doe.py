@@ -16,7 +16,6 @@ from ..data.series import Array
 from ..models.numerics.cell_model import CellModel
 from ..models.numerics.horizon import Built, label, whole_horizon
 from ..models.numerics.response import OutOfRangeError
-from ..models.quantity import VOLTAGE
 from ..solvers import WARM_IPOPT_OPTIONS, SolveError
 from ..solvers.lock import symbolic_work
 from ..solvers.selection import RecordingSolver, Solve, open_solver
@@ -56,8 +55,10 @@ def _cheapest_setting(objective: Objective, assessment: Assessment) -> tuple[Cel
         protocol, start, prior = _block(objective, assessment.free, model)
         values = problem.parameters.named(problem.point)
         moved = [{**problem.values, name: value * (1 + difference)} for name, value in values.items()]
-        nominal, *others = (model.respond(protocol, v, start=start).whole().voltage for v in (problem.values, *moved))
-        slopes = (np.array(others) - nominal)[:, 1:] / (difference * problem.point[:, None]) / problem.noise
+        nominal, *others = (
+            problem.readings(model.respond(protocol, v, start=start).whole()) for v in (problem.values, *moved)
+        )
+        slopes = (np.array(others) - nominal) / (difference * problem.point[:, None]) / problem.noise
         return problem.criterion(prior + slopes @ slopes.T)
 
     coarser = [
@@ -92,12 +93,16 @@ def pose(
     )
     sensitivities = problem.sensitivities(response)
     doe = DesignOfExperiments(
-        Built(label(m, problem.names, {VOLTAGE.variable: (None, problem.noise)})),
+        Built(
+            label(
+                m, problem.names, {o.variable: (None, problem.noise / factor) for o, factor in problem.outputs.items()}
+            )
+        ),
         fd_formula="forward",
         step=difference,
         objective_option=OBJECTIVES[problem.criterion.name],
         prior_FIM=symmetric(prior),
-        jac_initial=sensitivities,
+        jac_initial=np.vstack([response.sensitivities[output.name][1:] for output in problem.outputs]),
         fim_initial=symmetric(prior + sensitivities.T @ sensitivities / problem.noise**2),
         solver=solver,
     )

@@ -99,7 +99,7 @@ def _one_test(
     progress("Scoring the usual tests", None)
     governor, usual = plan.guards.governor(), {}
     for name, held in (simple_tests(problem) | laboratory_tests(problem)).items():
-        if safe := governor(held):
+        if safe := governor(held + 0.0):
             usual[name] = _Judged.of(setting, safe.held)
     for name in sorted(usual, key=lambda name: usual[name].size):
         if usual[name].size < best.size:  # it has yet to meet its own worst cells
@@ -114,7 +114,7 @@ def _one_test(
         try:
             outcome = finish(setting, plan.guards.governor(), best.held, best.size, options.solver)
             after = _checked(
-                plan, plan.guards.certain(np.clip(outcome.free.round(3), *problem.c_rate_limits)), progress
+                plan, plan.guards.certain(np.clip(outcome.free.round(3), *problem.c_rate_limits) + 0.0), progress
             )
         except SolveError as error:
             if options.engine == "pyomo":
