@@ -97,7 +97,8 @@ def read_electrolyte(
     if laws:
         extras.notes.append(
             f"The electrolyte's user-defined laws are exact at {ambient:g} K. At other temperatures, diffusivity and "
-            "conductivity follow Arrhenius's law, and transference number and thermodynamic factor stay as they are."
+            "conductivity follow Arrhenius's law, and transference number and thermodynamic factor stay as they are; "
+            "for a test far from that temperature, change the file's ambient one."
         )
     standard = {field: key for field, key in keys.ELECTROLYTE.items() if field not in given}
     return section.build(Electrolyte, standard, labels, concentration=concentration, **given), laws
