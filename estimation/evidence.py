@@ -7,6 +7,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import replace
 
 import numpy as np
+from scipy.linalg import svdvals
 
 from ..data.series import Array
 from .covariance import Linearisation
@@ -38,6 +39,12 @@ class Evidence:
         kept = 1 / (1 + strengths**2)
         deviance = rest @ rest + along**2 @ kept - np.log(kept).sum()
         return float(deviance), float(rest @ rest + along**2 @ kept**2), float(np.sum(1 - kept))
+
+    def reach(self, names: Collection[str]) -> float:
+        """By how much data that these unknowns do not help would speak against them."""
+        pinned = np.array([name not in names for name in self._names])
+        with_them, without = (self._triangle[:, :-1] @ (size[:, None] * self._root) for size in (pinned | True, pinned))
+        return float(np.sum(np.log1p(svdvals(with_them) ** 2)) - np.sum(np.log1p(svdvals(without) ** 2)))
 
 
 def refined(hypothesis: Hypothesis, fit: Linearisation, may_rule_out: bool) -> tuple[Hypothesis, float]:

@@ -34,7 +34,10 @@ class IdealSolution(Solution):
         return solve_ideal(self.request, self.best.problem.on(model, self.best.point), self.best.point)
 
     def described(self, result: Fit, progress: Progress) -> Fit:
-        best, (unfitted, guess) = self.best, ideal_problem(replace(self.request, start={}))
+        best, (unfitted, guess) = (
+            self.best,
+            ideal_problem(replace(self.request, start={}, model=self.best.problem.model)),
+        )
         problem, before, runs = best.problem, unfitted.on(unfitted.model, guess).respond(guess), []
         for index, run in enumerate(problem.runs):
             source = ESTIMATED if SOC in problem.columns[index] else run.soc_source

@@ -17,6 +17,7 @@ from ..models.quantity import TEMPERATURE, VOLTAGE
 from ..solvers import SolveError
 from .covariance import Linearisation, posterior
 from .evidence import STRONG, refined
+from .exact import STILL, as_ideal
 from .initial_state import RealRun, fitted_rows, real_run
 from .least_squares import LeastSquares
 from .noise import Noise, examine
@@ -35,7 +36,7 @@ _SETTLED = 0.5  # of chi-square that may be left to gain
 _ROUNDS, _MOST = 4, 12  # of weighing anew, and the simulations in each
 _ALIKE = 0.15  # a relative change of the errors that is not worth another round
 _NOISE_LEVEL = 2.5  # times the least error; a fit that good may have met the very model that made its data
-_STILL, _WARMING = 0.6, 3.0  # K
+_WARMING = 3.0  # K
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -120,7 +121,7 @@ def start_search(request: Request) -> tuple[Search, list[str]]:
         if TEMPERATURE.name in (run := runs[index]).deviations and len(response.voltage):
             logged = run.measured(TEMPERATURE.name)
             moved = np.ptp(np.nanpercentile(logged, [2, 98]))
-            if moved < _STILL and np.ptp(response.outputs[TEMPERATURE.name]) > _WARMING:
+            if moved < STILL and np.ptp(response.outputs[TEMPERATURE.name]) > _WARMING:
                 runs[index] = replace(run, deviations={VOLTAGE.name: run.deviations[VOLTAGE.name]})
                 notes.append(
                     f"The temperature of {run.measurement.name or f'run {index + 1}'} hardly moves under a load that "
@@ -129,11 +130,14 @@ def start_search(request: Request) -> tuple[Search, list[str]]:
     return Search.of(hypothesis, runs, request.start) if notes else search, notes
 
 
-def solve_real(search: Search, notes: list[str], progress: Progress) -> RealSolution:
+def solve_real(search: Search, notes: list[str], progress: Progress) -> Solution:
     request = search.hypothesis.request
     stages = in_stages(search, progress)
     accounts = [search := _settled([*stages.values()][-1], progress)]
-    if (last := _last_model(search, notes)) is not None:
+    last = _last_model(search, notes)
+    if is_auto(request.options.effects) and (ideal := as_ideal(search, last, progress)):
+        return ideal
+    if last is not None:
         try:
             accounts.insert(0, _settled(search.under(replace(search.hypothesis, model=last)), progress, rounds=1))
         except (InputError, SolveError) as error:

@@ -41,6 +41,8 @@ def _conditions(fit: Fit) -> Iterator[str]:
     origins = [(f"{run.soc:.4g}", _SOURCES[run.soc_source]) for run in fit.runs if run.soc_source in _SOURCES]
     if len(origins) == len(fit.runs) and len(set(origins)) == 1:
         yield "The initial state of charge is {}, from {}.".format(*origins[0])
+    elif len(origins) == len(fit.runs) and len({source for _, source in origins}) == 1:
+        yield f"The initial states of charge are {', '.join(soc for soc, _ in origins)}, from {origins[0][1]}."
     else:
         for number, run in enumerate(fit.runs, start=1):
             if run.soc_source in _SOURCES:
@@ -72,8 +74,8 @@ def _identifiability(fit: Fit) -> Iterator[str]:
     if unknown := [name for name, p in fit.parameters.items() if not p.identifiable and not p.at_bound]:
         subset = fit.identifiability.largest_subset
         offer = f"These data can determine --estimate {','.join(subset)}." if subset else "These data determine none."
-        # With priors, leaving a parameter out would only hide that it is uncertain.
-        yield f"Not identifiable: {', '.join(unknown)}. {'Their priors still hold them.' if fit.effects else offer}"
+        if not fit.summary:  # which says so itself; with priors, leaving one out would only hide that it is uncertain
+            yield f"Not identifiable: {', '.join(unknown)}. {offer}"
         if groups := fit.identifiability.confounded:
             shown = "; ".join(" / ".join(group) for group in sorted(groups, key=len)[:_MOST_GROUPS])
             more = f"; and {len(groups) - _MOST_GROUPS} more" if len(groups) > _MOST_GROUPS else ""
