@@ -1,6 +1,6 @@
 """How far results can be trusted: python benchmarks/trust.py [accuracy] [seeds] [coverage] [robust] [bias]
 
-With `real CELL DRIVE_CYCLE ONE_C` it fits About:Energy's NMC pouch cell instead. None of these figures is a time.
+These are of ideal cells; real_cells.py has the others. None of these figures is a time.
 """
 
 import sys
@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 from scipy.signal import lfilter
 
-from celldoe.data import DEFAULT_PARAMETERS, PAPER_GUESS, PARAMETERS, Measurement, read_measurement
+from celldoe.data import DEFAULT_PARAMETERS, PAPER_GUESS, Measurement, read_measurement
 from celldoe.doe import design, information
 from celldoe.estimation import fit
 from celldoe.models import simulate
@@ -90,24 +90,7 @@ def bias():
         print(f"distance from the truth {truth.round(2)}: {'; '.join(distances)}")
 
 
-def real(cell, drive_cycle, one_c):
-    run, unseen = read_measurement(drive_cycle), read_measurement(one_c)
-    for estimate in (DEFAULT_PARAMETERS, (*PARAMETERS, "soc")):
-        result = fit(run, cell, estimate=estimate, validate=[unseen])
-        errors, check = result.runs[0].errors(result.runs[0].voltage), result.validation[0]
-        charge = run.discharged[1:]
-        rest = errors - np.polynomial.Chebyshev.fit(charge, errors, 20)(charge)
-        print(
-            f"{len(estimate)} parameters: {1e3 * result.rmse_before:.1f} to {1e3 * result.rmse:.2f} mV; 1C run "
-            f"{1e3 * check.rmse_before:.1f} to {1e3 * check.rmse:.1f} mV; {1e3 * rest.std():.1f} mV without what is a "
-            "smooth function of the charge"
-        )
-
-
 if __name__ == "__main__":
-    if sys.argv[1:2] == ["real"]:
-        real(*sys.argv[2:])
-    else:
-        studies = {study.__name__: study for study in (accuracy, seeds, coverage, robust, bias)}
-        for name in sys.argv[1:] or studies:
-            studies[name]()
+    studies = {study.__name__: study for study in (accuracy, seeds, coverage, robust, bias)}
+    for name in sys.argv[1:] or studies:
+        studies[name]()

@@ -63,6 +63,18 @@ def test_added_constraint(output_of, script):
     assert last_number("RMS current", text) == pytest.approx(0.6, abs=0.002)
 
 
+def test_a_model_with_an_added_state(output_of):
+    rows = {line.split()[0]: line.split()[1:] for line in output_of(EXAMPLES / "film_model.py").splitlines()}
+    for name, truth in {"R_film": 1.3, "tau_film": 0.7, "k_n": 1.0}.items():
+        assert abs(float(rows[name][0]) - truth) < 3.5 * float(rows[name][1]) < 0.2
+
+
+def test_an_equivalent_circuit(output_of):
+    text = output_of(EXAMPLES / "circuit_model.py")
+    assert "pyomo engine, optimal" in text
+    assert [last_number(name, text) for name in ("R_0", "R_1", "tau_1")] == pytest.approx([1.2, 1, 1.5], rel=0.03)
+
+
 @versions_of("demo.py")
 def test_the_demo_shows_truth_beside_estimate(script, tmp_path, capsys):
     demo = runpy.run_path(str(script))

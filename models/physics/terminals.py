@@ -11,12 +11,15 @@ from .thermal import add_heat_balance
 
 
 def add_terminals(m: Any, p: Properties, reaction: Reaction, across: Callable[[float], Any]) -> None:
-    """The voltage, from that `across` the collectors, and the heat that goes with it."""
+    """The voltage, from that `across` the collectors, and the heat that goes with it.
+
+    A model that has declared `m.added_drop[t]` (V) before loses that too.
+    """
     m.voltage = pyo.Var(m.sample, initialize=4.0, doc="terminal voltage (V)")
 
-    @m.Expression(reaction.times, doc="what is lost outside the electrodes (V); a model may add to it")
+    @m.Expression(reaction.times, doc="what is lost outside the electrodes (V)")
     def series_drop(m: Any, t: float) -> Any:
-        return m.R_series * m.I_app[t]
+        return m.R_series * m.I_app[t] + (m.added_drop[t] if hasattr(m, "added_drop") else 0)
 
     def voltage(t: float) -> Any:
         return across(t) - m.series_drop[t]
