@@ -11,6 +11,7 @@ from ..models.progress import Progress
 from ..models.quantity import TEMPERATURE, VOLTAGE
 from ..solvers import SolveError
 from .covariance import Linearisation, posterior
+from .evidence import Evidence
 from .initial_state import RealRun
 from .least_squares import LeastSquares
 from .starts import eased, followed_part
@@ -83,10 +84,9 @@ class Search:
         return replace(self, problem=problem, point=point, responses=responses, complete=False, notes=tuple(notes))
 
     def weighed(self, hopeful: bool = False) -> "Search":
-        here = self.following()
-        problem, errors = weighed(
-            here.problem, here.responses, self.hypothesis.request.options.noise, _HOPED if hopeful else None
-        )
+        here, noise = self.following(), self.hypothesis.request.options.noise
+        fixed = Evidence(here.fit).assess({})[2] if here.complete and not hopeful else 0.0
+        problem, errors = weighed(here.problem, here.responses, noise, _HOPED if hopeful else None, fixed)
         return replace(here, problem=problem, errors=errors)
 
     def descended(self, stage: str, progress: Progress, gain: float, most: int, held: Collection[str] = ()) -> "Search":

@@ -14,6 +14,7 @@ from .runs import Run, starts_at_rest
 
 AT_REST = 0.002  # V, the most that a rested first row is taken to be off: no transport or kinetics come into it
 _FEWEST = 15  # independent readings that a long run is worth, however smooth its residuals
+_MOST_HIDDEN = 1.6  # times the error that is seen
 _QUIETEST = 0.05  # of an output's usual noise
 
 
@@ -31,11 +32,16 @@ def worth_of(run: Run, one_c: float) -> Array:
 
 
 def weighed(
-    problem: LeastSquares, responses: Sequence[Response], noise: float | None, most: Mapping[str, float] | None = None
+    problem: LeastSquares,
+    responses: Sequence[Response],
+    noise: float | None,
+    most: Mapping[str, float] | None = None,
+    fixed: float = 0.0,
 ) -> tuple[LeastSquares, dict[str, Errors]]:
     """The problem with deviations that fit these responses' residuals; and the errors over all runs.
 
-    `most` caps the model's error in an output, for a fit that has further to go.
+    `most` caps the model's error in an output, for a fit that has further to go. `fixed` is the number of unknowns
+    that the data have fixed: the nearer it comes to their slow features, the more of the error the fit has hidden.
     """
     runs, pooled = [dict[str, Array]() for _ in problem.runs], {}
     for output in problem.model.compiled.outputs:
@@ -46,9 +52,10 @@ def weighed(
         own = [max(part.scatter, _QUIETEST * output.noise) for part in parts]
         own = [noise or scatter for scatter in own] if output.name == VOLTAGE.name else own
         least, cap = LEAST_ERROR.get(output.name, output.noise), (most or {}).get(output.name, np.inf)
-        errors = np.clip(
-            [part.error(scatter) for part, scatter in zip(parts, own, strict=True)], least, max(cap, least)
-        )
+        features = sum(max(part.worth.sum() / _FEWEST, 4.0) for part in parts)
+        hidden = min(np.sqrt(1 + 2 * (fixed / features) ** 2), _MOST_HIDDEN) if output.name == VOLTAGE.name else 1.0
+        seen = np.array([part.error(scatter) for part, scatter in zip(parts, own, strict=True)])
+        errors = np.clip(seen + (hidden - 1) * np.maximum(seen - least, 0), least, max(cap, least))
         overall = float(np.sqrt(np.average(errors**2, weights=[part.worth.sum() for part in parts])))
         pooled[output.name] = Errors(float(np.median(own)), overall)
         for index, part, scatter, error in zip(sensed, parts, own, errors, strict=True):

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from numbers import Real
 from typing import TYPE_CHECKING, Any
 
@@ -144,6 +144,12 @@ class ScaledCell:
             for side in SIDES:
                 for end, soc in zip(_ENDS, (empty, full), strict=True):
                     values |= {f"{path}.{end}": float(theta) for path, theta in self.at_rest(side, soc).items()}
+            cell = paths.rewritten(self.cell, values, **others)
+            for side in (side for side in SIDES if getattr(cell, side).blend):  # whose shares may have changed
+                bottom, top = self.window(side)
+                ends = (bottom + soc * (top - bottom) for soc in (empty, full))
+                cell = replace(cell, **{side: getattr(cell, side).with_window(*ends)})
+            return cell
         return paths.rewritten(self.cell, values, **others)
 
     def at_rest(self, side: str, soc: Any, maths: Any = math) -> dict[str, Any]:
