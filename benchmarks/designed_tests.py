@@ -24,11 +24,13 @@ import numpy as np
 
 from celldoe.data import DEFAULT_PARAMETERS, Cell, Measurement, Protocol, load_cell, read_log, write_bdf
 from celldoe.data.cells.scales.naming import find_parameter
+from celldoe.data.cells.scales.scaled import scaled_by
 from celldoe.doe import Design, design
 from celldoe.doe.real.unknowns import believed, by_effect
 from celldoe.estimation import fit
 from celldoe.models import simulate
 from celldoe.models.model import EFFECTS
+from celldoe.models.numerics.response import OutOfRangeError
 
 SOC, HOTTEST = 0.9, 313.15
 HOUR = {"soc": SOC, "duration": 3600, "min_hold": 10, "max_discharge_c_rate": 2, "max_charge_c_rate": 1}
@@ -51,7 +53,10 @@ def own_plant(cell: Cell) -> Plant:
     def run(protocol: Protocol, number: int, repeat: int) -> tuple[Measurement, dict[str, float]]:
         rng = np.random.default_rng(number)
         scales = {name: float(np.exp(spread * rng.normal())) for name, spread in SCATTER.items()}
-        scales |= effects.named(effects.at_deviations(rng.standard_normal(len(effects))))
+        while True:  # the prior allows more lithium than an anode has room for, which is no cell
+            scales |= effects.named(effects.at_deviations(rng.standard_normal(len(effects))))
+            if scaled_by(cell, scales).reach()[1] > SOC + 0.02:
+                break
         made = simulate(protocol, cell, "p2d", scales=scales, soc=SOC, effects="all")
         voltage, temperature = np.random.default_rng([number, repeat]).normal(size=(2, len(made.time)))
         channels = {"temperature": (made.channels["temperature"] + 0.05 * temperature).round(1)}
@@ -111,6 +116,24 @@ def show(name: str, outcomes: list[dict[str, Any]]) -> None:
     row("the fit's deviation", rms(deviations, 0))
 
 
+def show_limits(cell: Cell, plant: Plant, protocol: Protocol, cells: int) -> None:
+    extremes = []
+    for number in range(cells):
+        try:
+            run = plant(protocol, number, 0)[0]
+        except (OutOfRangeError, subprocess.CalledProcessError) as error:
+            print(f"Cell {number} broke down: {error}")
+        else:
+            extremes.append((run.voltage.min(), run.voltage.max(), run.channels["temperature"].max()))
+    if extremes:
+        low, high, hottest = np.array(extremes).T
+        inside = np.sum((low >= cell.voltage_min) & (high <= cell.voltage_max) & (hottest <= HOTTEST))
+        print(
+            f"{inside} of {cells} cells keep the limits: {low.min():.3f} to {high.max():.3f} V, at most "
+            f"{hottest.max() - 273.15:.1f} C"
+        )
+
+
 def row(title: str, values: Any) -> None:
     print(f"  {title:<20}{''.join(f'{value:10.3f}' for value in (*values, rms(values)))}", flush=True)
 
@@ -147,18 +170,7 @@ def main() -> None:
         ]
         if outcomes:
             show(name, outcomes)
-    runs = [plant(made.protocol, number, 0)[0] for number in range(args.cells)]
-    broken = sum(
-        not cell.voltage_min <= run.voltage.min() <= run.voltage.max() <= cell.voltage_max
-        or run.channels["temperature"].max() > HOTTEST
-        for run in runs
-    )
-    if runs:
-        print(
-            f"{broken} of {len(runs)} cells break a limit of the design: "
-            f"{min(run.voltage.min() for run in runs):.3f} to {max(run.voltage.max() for run in runs):.3f} V, at most "
-            f"{max(run.channels['temperature'].max() for run in runs) - 273.15:.1f} C"
-        )
+    show_limits(cell, plant, made.protocol, args.cells)
 
 
 if __name__ == "__main__":

@@ -127,7 +127,7 @@ def _one_test(
             reaches = largest_deviation(problem, problem.prior + after.gained) <= (options.target_std or np.inf)
             best = after if after.size < best.size and reaches else best
 
-    total, named = problem.prior + best.gained, len(problem.names) - sum(map(len, setting.effects.values()))
+    total, named = problem.prior + best.gained, setting.named
     baselines = [scored(name, problem, one.held, one.gained, best.size) for name, one in usual.items()]
     blocks = (*plan.blocks[:-1], replace(last, criterion=best.size))
     made = described(problem, best.held, best.response.whole(), total, named, blocks, baselines, (engine, reason))

@@ -15,6 +15,7 @@ from .governor import Governor, Safe, notch
 from .posterior import gained, respond
 from .setting import Setting, coarse
 
+_IF_IDEAL = 0.4  # a fit drops the effects that a cell proves not to have, so a test should serve that case too
 _STEP_COST = 0.004  # of the criterion: what one more step must gain
 
 
@@ -36,14 +37,22 @@ class Objective:
     def gained(self, held: Array, values: Mapping[str, float] | None = None) -> Array:
         return gained(self.setting, *respond(self.setting, held, self._model, values))
 
-    def criterion(self, held: Array) -> float:
+    def sizes(self, held: Array) -> Array:
+        """The criterion with the effects unknown, and with them known."""
         self.evaluations += 1
-        criterion = self.setting.problem.criterion
-        return float(np.mean([criterion.smooth(self._prior + self.gained(held, cell))[0] for cell in self._cells]))
+        criterion, named = self.setting.problem.criterion, self.setting.named
+        totals = [self._prior + self.gained(held, cell) for cell in self._cells]
+        return np.mean(
+            [[criterion.smooth(own)[0] for own in (total, total[:named, :named])] for total in totals], axis=0
+        )
+
+    def criterion(self, held: Array) -> float:
+        return float(self.sizes(held)[0])
 
     def __call__(self, held: Array) -> float:
-        size = self.criterion(held)
-        return float(np.log(size) + _STEP_COST * np.count_nonzero(np.diff(held))) if size > 0 else np.inf
+        if not ((sizes := self.sizes(held)) > 0).all():
+            return np.inf
+        return float(np.log(sizes) @ [1.0, _IF_IDEAL] + _STEP_COST * np.count_nonzero(np.diff(held)))
 
     def candidate(self, safe: Safe | None) -> Candidate | None:
         return Candidate(safe, self(safe.held)) if safe else None

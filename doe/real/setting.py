@@ -46,6 +46,11 @@ class Setting:
     guarded: CellModel  # the model on which they must
     limits: Mapping[str, Quantity]
 
+    @property
+    def named(self) -> int:
+        """How many of the unknowns are the user's."""
+        return len(self.problem.names) - sum(map(len, self.effects.values()))
+
     @cached_property
     def clear_limits(self) -> dict[str, Quantity]:
         """The limits, less room for the cycler's tolerance and the model's error."""

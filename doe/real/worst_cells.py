@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...data.series import Array
+from ...models.quantity import SURFACES
 from ...solvers.stepper import Trajectory
 from .setting import Setting
 from .steps import looks, steps_of
@@ -18,6 +19,8 @@ _PARTS = 2  # of a test; early and late steps suffer from different parameters
 _TURNS = 3
 _NEAR = 1.5  # units of softness, beyond which a limit is out of a linear estimate's doubt
 _CLOSE = 0.4  # likewise, for a cell on the margin
+# A cell that runs empty falls off a cliff, while stopping a little earlier costs next to nothing.
+_RUNNING_EMPTY, _FURTHER = {(surface.name, surface.layer == "p") for surface in SURFACES}, 1.4
 _SHRINKS = (1.0, 0.8, 0.6, 0.4, 0.2)
 
 
@@ -84,7 +87,7 @@ def _turned(
     trial: _Trial, slope: Array, rows: Indices, columns: Indices, limit: tuple[str, bool]
 ) -> Iterator[WorstCell]:
     """Cells on the margin, each in the direction in which the one before would get worse fastest."""
-    before = np.zeros(len(slope))
+    before, margin = np.zeros(len(slope)), trial.setting.margin * (_FURTHER if limit in _RUNNING_EMPTY else 1.0)
     for turn in range(1, _TURNS + 1):
         if not np.linalg.norm(slope) > 0:
             return
@@ -92,7 +95,7 @@ def _turned(
         if direction @ before > 0.98:
             return
         for shrink in _SHRINKS:  # a cell that has no state at the start is no cell
-            run, slack = trial.run(deviations := shrink * trial.setting.margin * direction)
+            run, slack = trial.run(deviations := shrink * margin * direction)
             if len(run.outputs):
                 break
         else:
