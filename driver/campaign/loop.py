@@ -15,10 +15,11 @@ from ..results.documents import knowledge_to_json, write_json
 from ..results.fit import fit_to_json
 from . import manual, steps
 from .choices import CALLABLE, MANUAL
+from .document import campaign_to_json
 from .folder import DESIGN, FIT, MEASUREMENT, PROTOCOL, Folder, checksum
 from .options import CampaignOptions
 from .plants import Plant, SimulatedPlant, Trial, call_plant, without_sensor
-from .result import EXPERIMENTS, NO_GAIN, RUNNING, VARIANCE, WAITING, Campaign, Round, campaign_to_json, read_round
+from .result import EXPERIMENTS, NO_GAIN, RUNNING, VARIANCE, WAITING, Campaign, Round, read_round
 
 
 @dataclass

@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from ...models.catalogue import find_model
 from ..report.effects import effects_tables
 from ..report.page import Page, number
 from ..report.parameters import parameter_table
@@ -37,11 +38,10 @@ def campaign_page(campaign: Campaign) -> Page:
         return page
 
     page.section("Parameters")
-    parameter_table(page, campaign.parameters, campaign.cell)
+    units = {own.name: own.unit for own in find_model(options.model).parameters}
+    parameter_table(page, campaign.parameters, campaign.cell, units=units)
     truth = " The dashed line is the plant's truth." if distances else ""
     page.figure(_estimates(campaign), f"Each scale from the first guess on, with its 95 % interval.{truth}")
-
-    effects_tables(page, rounds[-1].effects, campaign.cell)
 
     page.section("Experiments")
     if len(rounds) > 1:
@@ -63,6 +63,7 @@ def campaign_page(campaign: Campaign) -> Page:
     )
     shown = rounds if len(rounds) <= _MOST_SHOWN else (rounds[0], *rounds[1 - _MOST_SHOWN :])
     page.figure(_runs(shown), "Positive current charges. The error is the measurement less the fit that followed it.")
+    effects_tables(page, rounds[-1].effects, campaign.cell)
     return page
 
 
@@ -108,11 +109,12 @@ def _runs(rounds: tuple[Round, ...]) -> Figure:
             run = each.measurement
             current.step(run.time - run.time[0], -run.current, where="pre", color=ORANGE, linewidth=0.9)
             current.set_ylabel(f"No. {each.number}")
-            voltage.plot(run.time - run.time[0], run.voltage, linewidth=0.9)
+            trusted = np.where(run.set_aside, np.nan, run.voltage)
+            voltage.plot(run.time - run.time[0], trusted, linewidth=0.9)
             if each.fitted is not None:
                 # By row where possible, since two rows may share a time.
                 same = len(each.fitted.time) == len(run.time)
-                measured = run.voltage if same else np.interp(each.fitted.time, run.time, run.voltage)
+                measured = trusted if same else np.interp(each.fitted.time, run.time, trusted)
                 misfit = 1e3 * (measured - each.fitted.voltage)
                 error.plot(each.fitted.time - run.time[0], misfit, color=GREY, linewidth=0.7)
         for top, bottom, title in zip(grid[0], grid[-1], ("Current / A", "Voltage / V", "Error / mV"), strict=True):

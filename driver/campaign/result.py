@@ -7,12 +7,10 @@ from pathlib import Path
 import numpy as np
 
 from ...data import Cell, Measurement
-from ...data.cells import cell_notes, cell_to_document
+from ...data.cells import cell_notes
 from ...models import Estimate, Model, Prior, SolverReport
 from ...models.estimates import table
-from ..results.documents import Document, header, knowledge_to_json, parameters_to_json, plain
 from ..results.reading import fitted_cell_from_json, parameters_from_json, prior_from_json
-from .choices import stored_name
 from .folder import DESIGN, DROPPED, FIT, FITTED, PROTOCOL, Folder
 from .options import CampaignOptions
 from .steps import distance, summed_variance
@@ -52,10 +50,8 @@ class Round:
         On the fit.
     effects : mapping of mappings of Estimate
         For each effect in the fit, its unknowns.
-    summary : tuple of str
-        The fit's own.
     fitted_cell : Cell or None
-        The fit's own, where it has effects.
+        As the fit wrote it, if it has effects.
     """
 
     number: int
@@ -72,7 +68,6 @@ class Round:
     notes: tuple[str, ...]
     fit_notes: tuple[str, ...]
     effects: Mapping[str, Mapping[str, Estimate]] = field(default_factory=dict)
-    summary: tuple[str, ...] = ()
     fitted_cell: Cell | None = None
 
     @property
@@ -98,7 +93,6 @@ def read_round(folder: Folder, number: int) -> Round:
         notes=(*design["notes"], *folder.record(number)["notes"]),
         fit_notes=tuple(fit["notes"]),
         effects={effect: parameters_from_json(unknowns) for effect, unknowns in fit.get("effects", {}).items()},
-        summary=tuple(fit.get("summary", ())),
         fitted_cell=fitted_cell_from_json(fit) if fit.get("effects") else None,
     )
 
@@ -216,48 +210,3 @@ class Campaign:
             truth = f", {self.distances[-1]:.3g} from the truth" if self.distances else ""
             lines += [f"{figures}{truth}", table(self.parameters)]
         return "\n".join([*lines, *self.notes, *filter(None, [self.instructions])])
-
-
-def campaign_to_json(campaign: Campaign, folder: Folder) -> Document:
-    """The last fit's which `design --after` reads, and the campaign's own."""
-    rounds, distances = campaign.experiments, campaign.distances
-    if rounds:
-        last = folder.document(len(rounds), FIT)
-    else:
-        design = folder.document(1, DESIGN)
-        last = {
-            **{key: design[key] for key in ("model", "engine", "solver")},
-            "parameters": parameters_to_json(campaign.parameters, campaign.cell),
-            **knowledge_to_json(campaign.cell, campaign.scales, None),
-        }
-    document = {
-        **last,
-        **header("campaign"),
-        **({"fitted_cell": cell_to_document(campaign.fitted_cell)} if rounds else {}),
-        "notes": campaign.notes,
-        "stop": {"reason": campaign.stop, "message": campaign.reason},
-        "next_protocol": campaign.next_protocol and campaign.next_protocol.relative_to(folder.path).as_posix(),
-        "plant": stored_name(campaign.options.plant),
-        "options": campaign.options.to_json(),
-        "summed_variance": campaign.variance,
-        "distance": distances[-1] if distances else None,
-        "experiments": [
-            {
-                "number": each.number,
-                "parameters": parameters_to_json(each.parameters, campaign.cell),
-                "summed_variance": each.variance,
-                "distance": distances and distances[each.number - 1],
-                "rmse_V": each.rmse,
-                "voltage_V": (each.measurement.voltage[1:].min(), each.measurement.voltage[1:].max()),
-                "design": {
-                    "engine": each.design_engine,
-                    "solver": each.design_solvers[-1],
-                    "blocks": each.design_solvers,
-                },
-                "fit": {"engine": each.fit_engine, "solver": each.fit_solver},
-                "notes": (*each.notes, *each.fit_notes),
-            }
-            for each in rounds
-        ],
-    }
-    return plain(document)
