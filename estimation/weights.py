@@ -14,7 +14,7 @@ from .runs import Run, starts_at_rest
 
 AT_REST = 0.002  # V, the most that a rested first row is taken to be off: no transport or kinetics come into it
 _FEWEST = 15  # independent readings that a long run is worth, however smooth its residuals
-_MOST_HIDDEN = 1.6  # times the error that is seen
+_MOST_HIDDEN = 1.3  # times the error that is seen
 _QUIETEST = 0.05  # of an output's usual noise
 
 

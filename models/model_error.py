@@ -17,7 +17,7 @@ _QUICKEST = 20.0  # s; after a step the response slows with its age, and each fa
 _SLOWEST = 600.0  # s that are worth one reading even where nothing happens
 _STEP = 0.15  # C-rate; a smaller change of the current starts the response afresh only in part
 _STEEP = 5.0  # V per unit of state of charge: on such a knee, an error in the charge counts as much as all others
-_STEEPEST = 4.0  # the most that a knee's error is raised by
+_STEEPEST = 3.0  # the most that a knee's error is raised by
 
 
 def readings(protocol: Protocol, one_c: float) -> Array:
