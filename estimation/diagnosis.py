@@ -17,6 +17,7 @@ from .least_squares import LeastSquares
 _MOST_OF_IT = 0.5  # share of the squared residuals that a cause must explain to be named
 _READINGS = 40  # that smooth residuals are taken to be worth, when a pattern of more columns is to earn them
 _LINEAR = 0.1  # of the misfit at the guess, which a linear account of it cannot be expected to explain
+_UNSURE = 0.1  # share of the misfit that is too little to tell two causes apart
 _ODD = 3.0  # times the other runs' error
 _FEW = 0.01  # of the rows
 _JUMP = 0.01  # V
@@ -67,7 +68,7 @@ _CAUSES: list[tuple[Callable[[_Rows], list[Array]], bool, str]] = [
     (
         lambda rows: [rows.c_rate],
         False,
-        "a resistance in series; check the voltage leads, and fit with --effects resistance, or add R_series to --estimate",
+        "a resistance in series; check the voltage leads, and fit with --effects resistance, or estimate R_series",
     ),
     (_warmth, False, "a cell that warms up under load; log its temperature, and fit with --effects heat"),
     (_direction, False, "hysteresis, a voltage that depends on the last direction; fit with --effects hysteresis"),
@@ -80,8 +81,8 @@ _CAUSES: list[tuple[Callable[[_Rows], list[Array]], bool, str]] = [
 ]
 
 
-def diagnosis(fit: Linearisation, guess: Array | None) -> Iterator[str]:
-    """`guess` is where a fit without priors began."""
+def diagnosis(fit: Linearisation, guess: Array | None, patterned: bool) -> Iterator[str]:
+    """`guess` is where a fit without priors began. Residuals that are not `patterned` can only show wild rows."""
     runs = [_rows(fit.problem, fit.point, response, index) for index, response in enumerate(fit.responses)]
     faults = [fault for rows in runs for fault in _faults_of_the_log(rows)]
     yield from faults[:3]
@@ -91,7 +92,7 @@ def diagnosis(fit: Linearisation, guess: Array | None) -> Iterator[str]:
             f"{runs[int(sizes.argmax())].name} fits {sizes.max() / np.sort(sizes)[-2]:.0f} times worse than any other "
             "run; check that it is of the same cell, and its temperature."
         )
-    if not faults:
+    if patterned and not faults:
         yield _likeliest_cause(fit, guess, float(np.sqrt(np.mean(sizes**2))))
 
 
@@ -122,9 +123,9 @@ def _faults_of_the_log(rows: _Rows) -> Iterator[str]:
     if quiet.any() and jumps.max() > max(_JUMP, 10 * np.median(jumps[quiet])):
         row = int(jumps.argmax()) + 2
         lasting = np.median(rows.errors[row : row + 5]) - np.median(rows.errors[max(row - 5, 0) : row])
-        if abs(lasting) > 0.5 * jumps.max() and abs(changes[row - 1]) > 3 * abs(changes[row - 2]):
+        if abs(lasting) > 0.5 * jumps.max() and jumps.max() > 3 * abs(rows.errors[row - 1] - rows.errors[row - 2]):
             yield (
-                f"In {rows.name} the voltage jumps by {1e3 * abs(changes[row - 1]):.0f} mV at rest, at "
+                f"In {rows.name} the voltage jumps by {1e3 * jumps.max():.0f} mV at rest, at "
                 f"{rows.time[row]:.6g} s, so the log may lack a step there; export the charge counter too, or fit the "
                 "parts as separate runs with --start and --end."
             )
@@ -138,7 +139,7 @@ def _faults_of_the_log(rows: _Rows) -> Iterator[str]:
 
 
 def _likeliest_cause(fit: Linearisation, guess: Array | None, left: float) -> str:
-    """`left` is the fit's RMS error. Parameters without priors imitate any cause, so these are judged at their guess."""
+    """`left` is the fit's RMS error. Parameters without priors imitate any cause, so they go back to `guess`."""
     problem = fit.problem
     responses = [] if guess is None else problem.respond(guess, problem.by)
     if guess is None or any(response.failure for response in responses):
@@ -168,7 +169,7 @@ def _likeliest_cause(fit: Linearisation, guess: Array | None, left: float) -> st
         after, grown = misfit(*columns, *[states] * with_states)
         share = 1 - after / max(before, 1e-300)
         if share > _MOST_OF_IT:
-            scores.append((_READINGS * np.log(1.02 - share) + 10 * (grown - rank), text))
+            scores.append((_READINGS * np.log(1 + _UNSURE - share) + 10 * (grown - rank), text))
     # A free curve imitates nearly anything in a single discharge, so it is named only where nothing else will do.
     specific = [score for score in scores if score[1] != _CAUSES[-1][2]]
     if not scores:

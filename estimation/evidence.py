@@ -29,7 +29,7 @@ class Evidence:
         covariance = np.linalg.inv(pull.T @ pull + _VAGUE**2 * np.eye(len(units)))
         at_centre = fit.residuals - slopes @ (covariance @ pull.T @ departure)
         self._root = np.linalg.cholesky((covariance + covariance.T) / 2)
-        self._triangle = np.linalg.qr(np.column_stack([slopes, at_centre]), mode="r")
+        self._triangle = np.asarray(np.linalg.qr(np.column_stack([slopes, at_centre]), mode="r"))
 
     def assess(self, factors: Mapping[str, float]) -> tuple[float, float, float]:
         """With some priors this many times as wide: the deviance, the data's part in it, and the unknowns they fix."""
@@ -63,7 +63,7 @@ def refined(hypothesis: Hypothesis, fit: Linearisation, may_rule_out: bool) -> t
 
     widths = {path: hypothesis.widths.get(path, 1.0) for path in curves}
     for path in 2 * list(curves):
-        widths[path] = min(_WIDTHS, key=lambda width: assess({**widths, path: width})[0])  # noqa: B023
+        widths[path] = min(_WIDTHS, key=lambda width: assess({**widths, path: width})[0])
     ruled_out, pinned = list(hypothesis.ruled_out), list[str]()
     for effect in hypothesis.open_effects if may_rule_out else ():
         names = hypothesis.pinned_without(problem, effect)

@@ -142,7 +142,7 @@ def fit(
 
 def _solved(request: Request, progress: Progress, executor: Executor | None) -> Solution:
     """Too large a problem for a chosen parmest is refused before the work."""
-    options, notes = request.options, []
+    options, notes = request.options, list[str]()
     progress("Least squares", None)
     if request.effects:
         search, notes = start_search(request)
@@ -151,7 +151,8 @@ def _solved(request: Request, progress: Progress, executor: Executor | None) -> 
             choose_engine(posed, options.engine, effects=True)
             return solve_real(search, notes, progress)
         notes = [
-            "With effects these data are too many for parmest, so the cell was taken to be ideal; --engine reduced fits them."
+            "With effects these data are too many for parmest, so the cell was taken to be ideal, which makes a real "
+            "cell's values wrong; --engine reduced fits the effects."
         ]
     problem, guess = ideal_problem(request)
     choose_engine(problem, options.engine, effects=False)
@@ -203,7 +204,7 @@ def _finished(solution: Solution, progress: Progress) -> tuple[Solution, Fit]:
 
 
 def _checked(solution: Solution, result: Fit, progress: Progress, executor: Executor | None) -> Fit:
-    best, options, names, notes = solution.best, solution.request.options, solution.reported, []
+    best, options, names, notes = solution.best, solution.request.options, solution.reported, list[str]()
     if options.profile:
         curves = profiles(best, names, executor, partial(progress, "Profile likelihood"))
         parameters = {name: _profiled(p, curves[name].low, curves[name].high) for name, p in result.parameters.items()}

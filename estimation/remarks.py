@@ -32,8 +32,9 @@ def remarks(fit: Fit, solution: Solution) -> Iterator[str]:
             f"The residuals ({1e3 * fit.rmse:.3g} mV, lag-one correlation {fit.residual_test.lag_one:.2f}) are more "
             f"than measurement noise{widened}."
         )
-    if not fit.residual_test.passed and max(run.rmse for run in fit.runs) > (_POOR if fit.effects else _POOR_IF_IDEAL):
-        yield from diagnosis(solution.best, None if fit.effects else ideal_problem(solution.request)[1])
+    if max(run.rmse for run in fit.runs) > (_POOR if fit.effects else _POOR_IF_IDEAL):
+        guess = None if fit.effects else ideal_problem(solution.request)[1]
+        yield from diagnosis(solution.best, guess, patterned=not fit.residual_test.passed)
     yield from _model(fit, has_finer=solution.best.problem.model.model.finer is not None)
 
 
@@ -92,7 +93,7 @@ def _predictions(fit: Fit) -> Iterator[str]:
             if len(run.voltage_before) >= len(run.voltage) and run.rmse > _WORSE * run.rmse_before + 1e-3:
                 yield (
                     f"Warning: {who.lower()} predicts {name} worse than the cell file does ({1e3 * run.rmse:.3g} mV "
-                    f"beside {1e3 * run.rmse_before:.3g}), so trust the fitted cell only for runs like those it has seen."
+                    f"beside {1e3 * run.rmse_before:.3g}), so trust the fitted cell only for runs like its own."
                 )
 
 

@@ -116,7 +116,7 @@ def _conditions(options: "FitOptions", runs: Sequence[Measurement], fitted: int,
     found = []
     for index, (run, own) in enumerate(zip(runs, for_each("conditions", options.conditions, 0), strict=True)):
         own = replace(own or Conditions(), **{key: v[index] for key, v in given.items() if v[index] is not None})
-        if index >= fitted and np.size(options.temperature) == 1 and logged_ambient(run, cell) is not None:
+        if index >= fitted and np.asarray(options.temperature).size == 1 and logged_ambient(run, cell) is not None:
             own = replace(own, temperature=None) if options.temperature is not None else own
         found.append(own if own.temperature else replace(own, temperature=logged_ambient(run, cell)))
     return found

@@ -215,7 +215,7 @@ class Fit:
         cell, first = scaled_by(self.cell, self.scales).to_cell(self.window), self.runs[0].conditions
         lags = {"positive": first.hysteresis_p, "negative": first.hysteresis_n}
         sides = {side: replace(getattr(cell, side), initial_hysteresis=h) for side, h in lags.items() if h is not None}
-        cell = replace(cell, initial_soc=self.runs[0].soc, effects=self.switched_on, **sides)  # type: ignore[arg-type]
+        cell = replace(cell, initial_soc=self.runs[0].soc, effects=self.switched_on, **sides)
         return replace(cell, model=self.model) if self.model in BUILTIN_MODELS else cell
 
     def __str__(self) -> str:

@@ -44,7 +44,7 @@ def _prediction(fit: Fit) -> Iterator[str]:
                 f"{_millivolts(runs, before=True)} mV."
             )
     if not fit.validation and not fit.left_out:
-        yield "How well it predicts other runs is untested, and a small residual does not show it; add one with --validate."
+        yield "How well it predicts is untested, and a small residual does not show it; add a run with --validate."
 
 
 def _next_test(parameters: Sequence[Parameter]) -> str:

@@ -30,7 +30,7 @@ def by_surrogate(
     tick: Callable[[], None],
     doubt: float = 0.0,
 ) -> Descent | None:
-    """The corrected relative's optimum, from the costly model's responses with all sensitivities. None if it has none."""
+    """The corrected relative's optimum, if it has one. `responses` are the costly model's, with all sensitivities."""
     if (cheaper := relative(problem.model, problem.model.model.cheaper)) is None:
         return None
     try:

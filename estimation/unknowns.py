@@ -49,10 +49,10 @@ class Hypothesis:
         size = np.array([self.widths.get(p.paths[0], 1.0) if p.shape else 1.0 for p in members])
         physical = replace(physical, information=physical.information / np.outer(size, size))
         parameters = ParameterSet(tuple(members), request.prior_over(members).over(physical))
-        given = {name: None for run in runs for name in run.values(cell)}
+        stated = [name for run in runs for name in run.values(cell)]
         switched = {*self.model.effects, *self.open_effects, *(p.traits.needs for p in named)}
         model = replace(self.model, effects=tuple(effect for effect in SWITCHES if effect in switched))
-        model = model.covering([*parameters.names, *given])
+        model = model.covering([*parameters.names, *stated])
         outputs = {output.name for output in model.compiled.outputs}
         compared = [replace(run, deviations={k: v for k, v in run.deviations.items() if k in outputs}) for run in runs]
         return LeastSquares(model, tuple(compared), request.known, parameters, 1.0)

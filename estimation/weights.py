@@ -1,4 +1,4 @@
-"""How much each row of a real cell's log counts: by the sensor's noise, and by the error that the model is left with."""
+"""How much each row of a real cell's log counts: by the sensor's noise, and by the model's remaining error."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace

@@ -172,7 +172,7 @@ class ScaledCell:
 
 def scaled_by(cell: "Cell", scales: Mapping[str, float]) -> ScaledCell:
     """The cell seen through these scales, after a check of each."""
-    acting = {}
+    acting: dict[Parameter, float] = {}
     for name, scale in scales.items():
         parameter = find_parameter(cell, name)
         if parameter.per_run:
