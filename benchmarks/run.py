@@ -77,10 +77,10 @@ def _beside_the_dfn(h, label, solve, arguments, peer, settings):
         )
     ours, *peers = in_turns(turns, 5 if h.whole else 2).values()
     equal = [each for each in peers if each["error_mV"] <= max(EQUAL_ERROR, ours["error_mV"])]
+    if not equal:
+        raise UnavailableError(f"no setting of PyBaMM is within {EQUAL_ERROR} mV")
     for what, key, least in (("in the solve", "seconds", 4), ("as a whole process", "process_seconds", 2.5)):
-        h.judge(
-            f"{label}: times faster than PyBaMM {what}", min(each[key] for each in equal or peers) / ours[key], least
-        )
+        h.judge(f"{label}: times faster than PyBaMM {what}", min(each[key] for each in equal) / ours[key], least)
 
 
 def _dfn_settings(h, points, **more):
@@ -105,7 +105,7 @@ def heated_p2d(h):
     }
     h.measure("heated_reference", **cell, heated=heated, out=data)
     arguments = ["--cell", "chen2020", "--soc", 0.6, "--effects", "heat"]
-    settings = [*_dfn_settings(h, [10, 5, 12], heated=heated), *_dfn_settings(h, [20, 10, 12], heated=heated)]
+    settings = _dfn_settings(h, [24, 10, 12], heated=heated)  # 20 points in each electrode leave 0.34 mV
     _beside_the_dfn(
         h, "Heated P2D", partial(h.measure, "heated_celldoe", data=data), arguments, cell | {"data": data}, settings
     )
