@@ -116,6 +116,13 @@ def sensitivities(h):
     h.judge("P2D with 40 sensitivities: time over that of its plain run", found["with_40"] / found["plain"], most=5)
 
 
+def long_steps(h):
+    for name in ("lg_m50t/c20", "lg_m50t/hppc", "lg_m50_rates/2C_25degC"):
+        row(name, h.measure("long_steps", data=h.outside(f"measured/{name}.bdf.csv"), cell="chen2020"))
+    data, cell = h.outside("measured/ae_lfp_18650/LFP_25degC_Co20.csv"), h.outside("bpx/lfp_18650_cell_BPX.json")
+    row("LFP at C/20", h.measure("long_steps", data=data, cell=cell))
+
+
 def _pyomo_fit(h, rows, runs=1):
     label = f"parmest, {runs} run(s) of {rows} samples"
     return h.beside_release(label, partial(h.measure, "pyomo_fit", rows=rows, runs=runs), "process_seconds")
@@ -214,7 +221,7 @@ def growth(h):
 
 
 GROUPS = (real_cell, drive_cycle, p2d, heated_p2d, sensitivities, parmest, pyomo_doe, campaign, real_growth)
-GROUPS = {group.__name__: group for group in (*GROUPS, fit, design, commands, growth)}
+GROUPS = {group.__name__: group for group in (*GROUPS, long_steps, fit, design, commands, growth)}
 
 
 def main():
