@@ -42,13 +42,18 @@ _FEASIBILITY = 1e-8  # IPOPT's own default tolerance, for the rows that it does 
 
 @SolverFactory.register("celldoe_ipopt", doc="The IPOPT inside the CasADi wheel")
 class BundledIpopt:
-    """Solves any smooth Pyomo model or block. `options` are IPOPT's own.
-
-    `decisions(model)` may name the variables that, once fixed, leave the equalities square. IPOPT then iterates on
-    those alone, with the equalities solved at every step: much faster where they are few and the start is good.
+    """Solves any smooth Pyomo model or block.
 
     Results also carry `solver.iterations`, `solver.translation_time` and `solver.time` (s).
     The import suffixes `dual`, `ipopt_zL_out` and `ipopt_zU_out` are filled where the model has them.
+
+    Parameters
+    ----------
+    options
+        IPOPT's own.
+    decisions
+        `decisions(model)` may name the variables that, once fixed, leave the equalities square. IPOPT then iterates on
+        those alone, with the equalities solved at every step: much faster where they are few and the start is good.
     """
 
     name = "celldoe_ipopt"

@@ -30,10 +30,20 @@ _WHOLE_CELL = 150  # such elements in a row are three capacities; the run has st
 class Mesh:
     """Numbers of collocation points. What is left as None takes the model's default.
 
-    `electrode` and `separator` count the points across each layer, `particle` those along the radius, and `radau`
-    those in each time element. `volumes` puts that many finite volumes in each layer instead (`spme-pozzi` only).
-    `first_element` is the longest time element (s) just after a step of the current; large steps get shorter ones.
-    `long_steps=False` solves every row of a long log; otherwise rows at a steady current are interpolated.
+    Attributes
+    ----------
+    electrode, separator
+        The points across each layer.
+    particle
+        Those along the radius.
+    radau
+        Those in each time element.
+    volumes
+        That many finite volumes in each layer instead (`spme-pozzi` only).
+    first_element
+        The longest time element (s) just after a step of the current; large steps get shorter ones.
+    long_steps
+        False solves every row of a long log; otherwise rows at a steady current are interpolated.
     """
 
     electrode: int | None = None
