@@ -45,18 +45,18 @@ class Integrator:
     def __init__(self, dae: Dae, observed: list[int], measured: int) -> None:
         self._layout = Layout(dae, observed, measured)
         self._derivative = tuple(map(tuple, np.linalg.inv(dae.butcher).tolist()))
+        self._advance = compiled(self._derivative)
         self._ready: dict[tuple[int, ...], Selection] = {}
 
     def run(self, task: Task) -> Solved:
         count, wanted = len(task.steps), len(task.selected)
         selection = self._select(task.selected)
-        advance = compiled(self._derivative, bool(wanted))
         memory = _allocate(selection, len(self._derivative), task)
         stretch = 1 + int(_WORK_PER_CALL / (20 + len(memory.columns)) / (4 + memory.bundles))
         done, pivoted_at, converged = 0, -1, True
         while done < count:
             last, addresses = int(memory.reaches[min(done + stretch, count) - 1]), table(memory)
-            done = advance(addresses.ctypes.data, done, last)
+            done = self._advance(addresses.ctypes.data, done, last)
             converged = bool(np.isfinite(memory.factored_step[0]))
             if done < last:
                 if converged or pivoted_at == done or memory.states == memory.size:
@@ -84,7 +84,6 @@ class Integrator:
         if (selection := self._ready.get(selected)) is None:
             with symbolic_work():
                 if (selection := self._ready.get(selected)) is None:
-                    compiled(self._derivative, bool(selected))
                     selection = self._layout.select(selected)
                     self._ready = dict(list(self._ready.items())[-15:]) | {selected: selection}
         return selection

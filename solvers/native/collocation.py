@@ -23,7 +23,7 @@ _FOREVER = 2**62
 
 
 @cache
-def compiled(derivative: tuple[tuple[float, ...], ...], sensitivities: bool) -> Callable[..., int]:
+def compiled(derivative: tuple[tuple[float, ...], ...]) -> Callable[..., int]:
     """advance(memory, first, last) solves these elements, and gives the first that it has not completed.
 
     `last` must not lie within a stride.
@@ -31,8 +31,7 @@ def compiled(derivative: tuple[tuple[float, ...], ...], sensitivities: bool) -> 
     matrix = np.array(derivative)
     evaluate, factor, correct = evaluation(len(matrix)), factorisation(matrix), _correction(matrix)
     newton = _newton(len(matrix), evaluate, factor, correct)
-    parts = [_solution(len(matrix), newton), interpolation(nodes_of(matrix))]
-    parts += [_propagation(matrix, factor)] if sensitivities else []
+    parts = [_solution(len(matrix), newton), interpolation(nodes_of(matrix)), _propagation(matrix, factor)]
     advance = _advance(len(matrix), evaluate, *parts)
     return machine_code([evaluate, factor, correct, newton, *parts, advance, without_subnormals(advance)])
 
@@ -154,9 +153,7 @@ def _solution(count: int, newton: Routine) -> Routine:
     return code
 
 
-def _advance(
-    count: int, evaluate: Routine, solve: Routine, interpolate: Routine, propagate: Routine | None = None
-) -> Routine:
+def _advance(count: int, evaluate: Routine, solve: Routine, interpolate: Routine, propagate: Routine) -> Routine:
     code = Routine("advance", INTEGER, POINTER, INTEGER, INTEGER)
     m, (memory, first, last) = Fields(code, count), code.arguments
     with code.when(first.equals(0)):
@@ -171,9 +168,8 @@ def _advance(
         step = single.choose(m.steps[k], m.times[end] - m.times[k])
         sound = code.variable(solve(memory, k, end, step), TRUTH)
         with code.when(sound.value):
-            if propagate is not None:
-                with code.loop(Program.RESIDUALS, Program.OUTPUTS) as program:
-                    evaluate(memory, program, 0)
+            with code.when(m.bundles > 0), code.loop(Program.RESIDUALS, Program.OUTPUTS) as program:
+                evaluate(memory, program, 0)
             evaluate(memory, Program.OUTPUTS, m.first_observed_stage)
             with code.loop(0, m.observed) as i:
                 m.outputs[(end - 1) * m.observed + i] = seen = m.work.after(m.observations[i], REAL)[count - 1]
@@ -185,12 +181,12 @@ def _advance(
                 code.give(k)
             span.value = (end - k) / 2
         with code.when(sound.value):
-            if propagate is not None:
+            with code.when(m.bundles > 0):
                 with code.when(~propagate(memory, k, end, step)):
                     code.give(k)
                 _keep_sensitivities(code, m, end - 1, last)
             _accept(code, m, count, end - 1, step)
-            _follow_extremes(code, m, count, end - 1, propagate is not None)
+            _follow_extremes(code, m, count, end - 1)
             done.value, span.value = end, (end < m.reaches[k]).choose(span.value, last)
     return code
 
@@ -214,16 +210,15 @@ def _keep_sensitivities(code: Routine, m: Fields, k: Value, last: Value) -> None
         m.state_sensitivities[kept] = m.carried[bundle * m.carried_rows + v]
 
 
-def _follow_extremes(code: Routine, m: Fields, count: int, k: Value, with_sensitivities: bool) -> None:
+def _follow_extremes(code: Routine, m: Fields, count: int, k: Value) -> None:
     with code.loop(0, m.observed) as i, code.loop(0, 2) as side:
         seen = m.outputs[k * m.observed + i]
         signed = side.equals(0).choose(seen, seen * -1.0)
         with code.when(signed < m.extremes[2 * i + side]):
             m.extremes[2 * i + side] = signed
-            if with_sensitivities:
-                with code.loop(0, m.bundles) as bundle:
-                    total, carried = code.variable(0.0, vector(BUNDLE)), m.carried.after(bundle * m.carried_rows)
-                    with code.loop(m.gradient_starts[i], m.gradient_starts[i + 1]) as entry:
-                        slope = m.work.after(m.gradients[2 * entry + 1], REAL)[count - 1]
-                        total.value += carried[m.gradients[2 * entry]] * slope
-                    m.extreme_sensitivities[(2 * i + side) * m.bundles + bundle] = total.value
+            with code.loop(0, m.bundles) as bundle:
+                total, carried = code.variable(0.0, vector(BUNDLE)), m.carried.after(bundle * m.carried_rows)
+                with code.loop(m.gradient_starts[i], m.gradient_starts[i + 1]) as entry:
+                    slope = m.work.after(m.gradients[2 * entry + 1], REAL)[count - 1]
+                    total.value += carried[m.gradients[2 * entry]] * slope
+                m.extreme_sensitivities[(2 * i + side) * m.bundles + bundle] = total.value
