@@ -52,10 +52,9 @@ class _Trial:
         run = self.watch.run(self.values(deviations), self.lengths, self.c_rates, by)
         return run, binding(self.watch.slack(run), self._counts, self.c_rates)
 
-    def slope(self, run: Trajectory, deviations: Array, row: int, column: int) -> Array:
+    def slope(self, run: Trajectory, point: Array, row: int, column: int) -> Array:
         """Of a slack by the deviations. A parameter that stands on its bound cannot make matters worse."""
-        cells = self.setting.cells
-        point, slope = cells.at_deviations(deviations), self.watch.slopes(run, row + 1, column)
+        cells, slope = self.setting.cells, self.watch.slopes(run, row + 1, column)
         stuck = ((point <= cells.bounds[0]) & (slope > 0)) | ((point >= cells.bounds[1]) & (slope < 0))
         stretch = np.where(cells.log_normal, point, 1.0) / np.where(cells.log_normal, cells.centre, 1.0)
         return np.where(stuck, 0.0, slope * stretch) @ self._spans
@@ -74,7 +73,9 @@ def worst_cells(setting: Setting, watch: Watch, held: Array) -> list[WorstCell]:
             if not len(rows):
                 continue
             nearest = columns[slack[np.ix_(rows, columns)].argmin(axis=1)]
-            slopes = np.array([trial.slope(run, centre, *place) for place in np.c_[rows, nearest].tolist()])
+            slopes = np.array(
+                [trial.slope(run, setting.cells.centre, *place) for place in np.c_[rows, nearest].tolist()]
+            )
             # Three times the margin, since a knee or a factor's tail makes a cell far worse than a straight line.
             guesses = slack[rows, nearest] - 3 * setting.margin * np.linalg.norm(slopes, axis=1)
             if guesses.min() < _NEAR:
@@ -111,4 +112,7 @@ def _turned(
         run, slack = trial.run(deviations, slopes=True)
         if len(slack) <= rows[row]:
             return
-        before, slope = direction, trial.slope(run, deviations, rows[row], columns[column])
+        before, slope = (
+            direction,
+            trial.slope(run, trial.setting.cells.at_deviations(deviations), rows[row], columns[column]),
+        )
