@@ -60,7 +60,7 @@ def _pose(setting: Setting, governor: Governor, held: Array, solver: RecordingSo
     doe = DesignOfExperiments(
         Built(m),
         fd_formula="forward",
-        step=DIFFERENCE / 10,  # a nuisance may move many times as far as the parameter that it hides
+        step=DIFFERENCE,
         objective_option=OBJECTIVES[problem.criterion.name],
         prior_FIM=symmetric(before),
         jac_initial=np.vstack([own[1:] for own in slopes.values()]),
