@@ -32,13 +32,17 @@ def _column(name: str, values: ArrayLike, length: int | None = None, *, gaps: bo
 
 @dataclass(frozen=True, eq=False)
 class Protocol:
-    """A held current. Time is in s and current in A; positive current discharges.
+    """A held current. Row 0 is the initial state, and each later row's current has flowed since the row before.
 
-    Row 0 is the initial state. Each later row's current has flowed since the row before.
-    Time need not start at zero, and may repeat.
-
-    `channels` holds further columns, with NaN where a sensor gave nothing: "temperature" (the cell's own, in K),
-    "ambient" (its surroundings', in K), "cycle" and "step".
+    Attributes
+    ----------
+    time
+        In s. It need not start at zero, and may repeat.
+    current
+        In A; positive discharges.
+    channels
+        Further columns, with NaN where a sensor gave nothing: "temperature" (the cell's own, in K), "ambient" (its
+        surroundings', in K), "cycle" and "step".
     """
 
     time: Array
@@ -88,9 +92,16 @@ class Protocol:
 
 @dataclass(frozen=True, eq=False)
 class Measurement(Protocol):
-    """A protocol with the voltage (V) read at each row's time, while that row's current still flows.
+    """A protocol with its voltage.
 
-    `set_aside` marks the rows whose voltage is not to be trusted or fitted. Their time and current still count.
+    Attributes
+    ----------
+    voltage
+        In V, read at each row's time while that row's current still flows.
+    name
+        What messages and reports call it.
+    set_aside
+        Marks the rows whose voltage is not to be trusted or fitted. Their time and current still count.
     """
 
     voltage: Array

@@ -36,8 +36,18 @@ def read_log(
 ) -> Log:
     """Read a cycler's export, a Battery Data Format file, a plain table or a DataFrame.
 
-    Without `need_voltage`, a source with no voltage column gives a Protocol. With `one_c`, the cell's 1C current in
-    A, a current far from the cell's size is refused. Whatever is ambiguous or defective raises InputError.
+    Whatever is ambiguous or defective raises InputError.
+
+    Parameters
+    ----------
+    source
+        A file's path, or a DataFrame.
+    options
+        What the reader should not work out by itself.
+    need_voltage
+        If False, a source with no voltage column gives a Protocol.
+    one_c
+        The cell's 1C current in A. With it, a current far from the cell's size is refused.
     """
     if one_c is not None and not 0 < one_c < math.inf:
         raise InputError(f"The 1C current must be a positive number, not {one_c}.")
@@ -56,14 +66,26 @@ def read_log(
 
 
 def read_measurement(source: Source, options: ReadOptions | None = None) -> Measurement:
-    """The time, current and voltage of `read_log`."""
+    """The time, current and voltage of `read_log`.
+
+    Parameters
+    ----------
+    source, options
+        As for `read_log`.
+    """
     series = read_log(source, options).series
     assert isinstance(series, Measurement)
     return series
 
 
 def read_protocol(source: Source, options: ReadOptions | None = None) -> Protocol:
-    """The time and current of `read_log`. A voltage column is not needed, but serves to check the sign."""
+    """The time and current of `read_log`. A voltage column is not needed, but serves to check the sign.
+
+    Parameters
+    ----------
+    source, options
+        As for `read_log`.
+    """
     series = read_log(source, options, need_voltage=False).series
     return Protocol(series.time, series.current, channels=series.channels)
 
