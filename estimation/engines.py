@@ -12,7 +12,7 @@ from .solution import Solution
 
 _AUTO_SAMPLES = 2000
 _AUTO_ELEMENTS = 1000  # in one run; more take minutes and gigabytes, and change nothing
-_WITH_EFFECTS = 0.3  # of a model's limit, since each element then has more equations and a denser border
+_WITH_EFFECTS = 0.15  # of a model's limit, since each element then has more equations and a denser border
 
 
 def _most_elements(problem: LeastSquares, effects: bool) -> int:

@@ -16,6 +16,16 @@ from ..solvers.copies import by_reference, referred_to
 from ..solvers.selection import Solve, lent_as_ipopt, open_solver
 from .least_squares import LeastSquares
 
+_FEW = 30
+# Dozens of unknowns leave flat, bent valleys, along which IPOPT's filter would wander: every step must go downhill.
+_MANY_UNKNOWNS = {
+    "obj_scaling_factor": 1.0,
+    "delta": 1e-40,
+    "theta_min_fact": 1.0,
+    "accept_after_max_steps": -1,
+    "tol": 1e-3,
+}
+
 
 def estimator(problem: LeastSquares, point: Array, free: tuple[str, ...]) -> parmest.Estimator:
     """parmest's problem in the `free` parameters. The scales are its theta; each run's block has its own conditions."""
@@ -36,6 +46,8 @@ def _horizons(problem: LeastSquares, point: Array, free: tuple[str, ...]) -> lis
         m = whole_horizon(problem.model, run.measurement, problem.values(point, index), start=start, lean=True)
         outputs = {variables[name]: (run.measured(name), problem.weight * own) for name, own in run.deviations.items()}
         label(m, theta, outputs)
+        if any(parameter.in_exponent for parameter in problem.parameters):
+            _lift_fields(m)
         for name, place in problem.columns[index].items():
             if problem.names[place] in free:
                 argument(m, name).bounds = tuple(problem.parameters.bounds[:, place].tolist())
@@ -44,6 +56,21 @@ def _horizons(problem: LeastSquares, point: Array, free: tuple[str, ...]) -> lis
             _add_prior(m, problem, index)
         horizons.append(m)
     return horizons
+
+
+def _lift_fields(m: Any) -> None:
+    """Give each expression over time and space a variable. With a fitted curve it is long, and many rows share it."""
+    fields = [own for own in m.component_objects(pyo.Expression) if len(own) > 2 * len(m.t)]
+    members = [member for field in fields for member in field.values()]
+    values = [pyo.value(member) for member in members]
+    m.field, m.field_value = pyo.Var(range(len(members))), pyo.Constraint(range(len(members)))
+    for field in fields:
+        places = range(first := len(m.field_value), first + len(field))
+        unit = max(abs(values[place]) for place in places) or 1.0
+        for place in places:
+            m.field[place].set_value(values[place] / unit)
+            m.field_value[place] = m.field[place] == members[place].expr / unit
+            members[place].expr = unit * m.field[place]
 
 
 def _add_prior(m: Any, problem: LeastSquares, index: int) -> None:
@@ -79,7 +106,8 @@ def _with_prior(m: Any) -> Any:
 def theta_est(problem: LeastSquares, point: Array, free: tuple[str, ...], solver_name: str) -> tuple[Array, Solve]:
     # The objective per sample is of order one, as IPOPT's tolerances assume.
     scaling, unknowns = {"obj_scaling_factor": len(problem.runs) / problem.samples}, list[Any]()
-    solver = open_solver(solver_name, {**WARM_IPOPT_OPTIONS, **scaling}, lambda _: unknowns)
+    many = _MANY_UNKNOWNS if len(free) > _FEW else {}
+    solver = open_solver(solver_name, {**WARM_IPOPT_OPTIONS, **scaling, **many}, lambda _: unknowns)
     try:
         with lent_as_ipopt(solver):
             horizons = _horizons(problem, point, free)

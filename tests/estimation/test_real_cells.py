@@ -144,7 +144,7 @@ def test_a_fits_posterior_is_the_next_ones_prior(fitted):
 
 
 def test_parmest_takes_effects_priors_both_outputs_and_runs_at_two_temperatures():
-    runs = [imperfect(pulses(40.0, C_RATES[:5]), temperature=kelvin, seed=3) for kelvin in (288.15, 303.15)]
+    runs = [imperfect(pulses(120.0, C_RATES[:3]), temperature=kelvin, seed=3) for kelvin in (288.15, 303.15)]
     options = {"estimate": list(TRUTH), "leave_one_out": False}
     reduced, pyomo = (fit(runs, CELL, "spme", engine=engine, **options) for engine in ("reduced", "pyomo"))
     assert (pyomo.engine, pyomo.solver.status) == ("pyomo", "optimal") and "heat" in pyomo.effects
