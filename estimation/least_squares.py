@@ -93,6 +93,7 @@ class LeastSquares:
 
     def on(self, model: CellModel, point: Array) -> "LeastSquares":
         """The problem on this model, with the runs' histories linearised at `point`."""
+        model = model.covering(parameter.name for parameter in self.model.arguments)
         starts = tuple(
             None if history is None else model.state_after(history, self.values(point, index), self.by(index))
             for index, history in enumerate(run.conditions.history for run in self.runs)

@@ -108,7 +108,9 @@ def test_a_run_of_another_cell_draws_a_warning_when_it_is_left_out():
 
 @pytest.mark.parametrize("model", ["spme", "p2d"])
 def test_an_ideal_cells_data_rule_out_the_effects_and_tell_their_model(model):
-    result = fit(simulate(pulses(), CELL, model, soc=0.8, scales=TRUTH, noise=3e-4), CELL, engine="reduced")
+    result = fit(
+        simulate(pulses(), CELL, model, soc=0.8, scales=TRUTH, temperature=299, noise=3e-4), CELL, engine="reduced"
+    )
     assert result.model == model and not result.effects and "ideal cell" in result.notes[0]
     assert all(abs(p.scale - TRUTH.get(name, 1)) < 3.5 * p.std for name, p in result.parameters.items())
 
