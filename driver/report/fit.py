@@ -1,5 +1,7 @@
 """The report of a fit."""
 
+import numpy as np
+
 from ...data.cells import bpx_notes
 from ...estimation import Fit
 from ..results.fit import fit_notes
@@ -62,10 +64,12 @@ def _headline(fit: Fit) -> list[tuple[str, str]]:
     ]
     if not fit.effects:  # a fit with them expects more than noise
         figures.append(("Only noise" if fit.residual_test.passed else "More than noise", "is left in the residual"))
-    for runs, which in ((fit.left_out, "runs left out in turn"), (fit.validation, "unseen runs")):
-        if runs:
-            after, before = pooled_errors(runs)
-            figures.append((millivolts(after), f"on {which}, from {millivolts(before)} before the fit"))
+    if fit.left_out:
+        after, before = np.mean([(run.rmse, run.rmse_before) for run in fit.left_out], axis=0)
+        figures.append((millivolts(after), f"on average for a run left out, from {millivolts(before)} before the fit"))
+    if fit.validation:
+        after, before = pooled_errors(fit.validation)
+        figures.append((millivolts(after), f"on unseen runs, from {millivolts(before)} before the fit"))
     return figures
 
 

@@ -35,7 +35,7 @@ class Page:
         self._add("headline", figures=figures)
 
     def summary(self, sentences: Iterable[str]) -> None:
-        """What to read first. Without any sentence, nothing is shown."""
+        """What to read first, with commands between backticks. Without any sentence, nothing is shown."""
         if sentences := list(sentences):
             self._add("summary", sentences=sentences)
 

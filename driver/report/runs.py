@@ -87,6 +87,7 @@ def _draw_run(figure: Any, run: Comparison) -> None:
             _draw_residual(thermal[1], time, fitted, sensed, "K")
         thermal[0].plot(time[: len(fitted)], fitted - 273.15, color=BLUE, linewidth=1)
         thermal[0].set_ylabel("Cell / \u00b0C")
+    bottom.axhline(0, color=GREY, linewidth=0.8)  # so that a steady current's noise does not fill the axis
     bottom.plot(time, -measured.current, color=INK, drawstyle="steps-pre", linewidth=0.8)
     bottom.set(ylabel="Current / A", xlabel=label, xlim=(0, time[-1] or 1))
     figure.align_ylabels()

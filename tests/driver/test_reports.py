@@ -57,6 +57,13 @@ def test_every_block_shows_text_as_text():
     assert opened(page).text.count(HOSTILE) == 12
 
 
+def test_a_summary_shows_commands_as_code_and_all_else_as_text():
+    page = Page("Title")
+    page.summary(["Run `<b>` and <i>."])
+    report = Report(page.html())
+    assert "Run <b> and <i>." in report.text and "code" in report.tags and not {"b", "i"} & set(report.tags)
+
+
 @pytest.mark.filterwarnings("error")
 def test_a_fits_report(fitted):
     report = opened(fit_page(fitted))
