@@ -14,7 +14,17 @@ MAX_STEPS = 5_000_000
 
 
 def constant_current(one_c: float, duration: float = 1000.0, c_rate: float = 1.0, step: float = 5.0) -> Protocol:
-    """A discharge at `c_rate`, or a charge if that is negative."""
+    """A discharge at `c_rate`, or a charge if that is negative.
+
+    Parameters
+    ----------
+    one_c
+        The cell's 1C current, in A.
+    duration, step
+        The whole length and the time between rows, in s.
+    c_rate
+        The current, as a multiple of `one_c`.
+    """
     _require_positive("1C current", one_c)
     if not math.isfinite(c_rate):
         raise InputError(f"The C-rate must be a finite number, not {c_rate}.")
@@ -23,7 +33,15 @@ def constant_current(one_c: float, duration: float = 1000.0, c_rate: float = 1.0
 
 
 def multistep(one_c: float, step: float = 5.0) -> Protocol:
-    """Five times over: a 1C discharge for 600 s, then a rest of 1400 s."""
+    """Five times over: a 1C discharge for 600 s, then a rest of 1400 s.
+
+    Parameters
+    ----------
+    one_c
+        The cell's 1C current, in A.
+    step
+        The time between rows, in s.
+    """
     _require_positive("1C current", one_c)
     # Each part has its own grid, so that a step which does not divide it moves no switch.
     pulse, rest = _grid(600.0, step)[1:], 600.0 + _grid(1400.0, step)[1:]
@@ -33,7 +51,15 @@ def multistep(one_c: float, step: float = 5.0) -> Protocol:
 
 
 def multisine(one_c: float, duration: float = 1000.0, step: float = 5.0) -> Protocol:
-    """A C/2 discharge plus sines of C/4 at 20 mHz and 5 mHz, sampled at the start of each step."""
+    """A C/2 discharge plus sines of C/4 at 20 mHz and 5 mHz, sampled at the start of each step.
+
+    Parameters
+    ----------
+    one_c
+        The cell's 1C current, in A.
+    duration, step
+        The whole length and the time between rows, in s.
+    """
     _require_positive("1C current", one_c)
     time = _grid(duration, step)
     phase = 2 * np.pi * time[:-1]
