@@ -91,8 +91,9 @@ class Linearisation:
     def prior(self) -> Prior | None:
         """The information on the scales, for the next design or fit."""
         problem, information = self.problem, self.curvature
-        if not self.bayesian:
-            information = self.curvature @ invert_information(self.scatter)[0] @ self.curvature
+        if not (self.bayesian and np.array_equal(self.curvature, self.scatter)):
+            units = np.outer(*[problem.parameters.units(self.point) if self.bayesian else np.ones(len(self.point))] * 2)
+            information = self.curvature @ (invert_information(self.scatter * units)[0] * units) @ self.curvature
         names, scales = problem.scale_names, problem.scales(self.point)
         everything = Prior(problem.names, (information + information.T) / 2, scales)
         logarithmic = tuple(name for name in names if name in problem.parameters.prior.logarithmic)
@@ -115,13 +116,16 @@ def _at(problem: LeastSquares, point: Array, responses: list[Response] | None) -
     return responses, problem.residuals(responses), linked
 
 
-def posterior(problem: LeastSquares, point: Array, responses: list[Response] | None = None) -> Linearisation:
-    """Laplace's approximation, for runs whose deviations include the model's error. `responses` are at `point`."""
+def posterior(
+    problem: LeastSquares, point: Array, understated: float, responses: list[Response] | None = None
+) -> Linearisation:
+    """Laplace's approximation, for rows whose errors are `understated` times their deviations."""
     responses, residuals, linked = _at(problem, point, responses)
-    slopes = np.vstack([problem.slopes(responses) / problem.weight, problem.parameters.deviations(point)[1]])
-    curvature, noise = slopes.T @ slopes, Noise(problem.weight, estimated=False)
+    slopes, pull = problem.slopes(responses) / problem.weight, problem.parameters.deviations(point)[1]
+    curvature, scatter = (factor**2 * slopes.T @ slopes + pull.T @ pull for factor in (1.0, understated))
+    noise = Noise(understated * problem.weight, estimated=False)
     return Linearisation(
-        problem, point, responses, residuals, linked, noise, len(residuals), curvature, curvature, noise.std, True
+        problem, point, responses, residuals, linked, noise, len(residuals), curvature, scatter, noise.std, True
     )
 
 

@@ -50,7 +50,7 @@ class RealSolution(Solution):
         return tuple(p.name for p in self.best.problem.parameters if not asked.isdisjoint((p.name, p.argument)))
 
     def at(self, problem: LeastSquares, point: Array) -> Linearisation:
-        return posterior(problem, point)
+        return posterior(problem, point, self.search.understated)
 
     def on(self, model: CellModel, progress: Progress) -> Solution:
         hypothesis = replace(self.search.hypothesis, model=replace(model, effects=self.search.hypothesis.model.effects))

@@ -23,6 +23,8 @@ NAMED, ALL = "estimated parameters", "whole cell"
 ORDER = ("balance", "resistance", "heat", NAMED, "potential", "diffusivity", "hysteresis", ALL)
 # While the fit has further to go, the model's error counts as no more than this, or the priors would hold it back.
 _HOPED = {VOLTAGE.name: 0.01, TEMPERATURE.name: 0.5}
+# Beyond this, a larger error would loosen the fit, and the looser fit raise the error. The intervals allow for the rest.
+_WORST = {VOLTAGE.name: 0.025}
 _EASES = (0.0, 0.1, 0.25, 0.5, 1.0, 2.0, 3.0)
 
 
@@ -51,9 +53,13 @@ class Search:
     def values(self) -> dict[str, float]:
         return self.problem.parameters.named(self.point)
 
+    @property
+    def understated(self) -> float:
+        return self.errors[VOLTAGE.name].understated if self.errors else 1.0
+
     @cached_property
     def fit(self) -> Linearisation:
-        return posterior(self.problem, self.point, self.responses if self.complete else None)
+        return posterior(self.problem, self.point, self.understated, self.responses if self.complete else None)
 
     def under(self, hypothesis: Hypothesis) -> "Search":
         """The same point and weights in another account of the cell."""
@@ -86,7 +92,7 @@ class Search:
     def weighed(self, hopeful: bool = False) -> "Search":
         here, noise = self.following(), self.hypothesis.request.options.noise
         fixed = Evidence(here.fit).assess({})[2] if here.complete and not hopeful else 0.0
-        problem, errors = weighed(here.problem, here.responses, noise, _HOPED if hopeful else None, fixed)
+        problem, errors = weighed(here.problem, here.responses, noise, _HOPED if hopeful else _WORST, fixed)
         return replace(here, problem=problem, errors=errors)
 
     def descended(self, stage: str, progress: Progress, gain: float, most: int, held: Collection[str] = ()) -> "Search":

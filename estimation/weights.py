@@ -24,6 +24,7 @@ class Errors:
 
     noise: float  # of one row
     model: float  # of one reading
+    understated: float = 1.0  # that error over the one in the weights, which may be capped
 
 
 def worth_of(run: Run, one_c: float) -> Array:
@@ -40,7 +41,7 @@ def weighed(
 ) -> tuple[LeastSquares, dict[str, Errors]]:
     """The problem with deviations that fit these responses' residuals; and the errors over all runs.
 
-    `most` caps the model's error in an output, for a fit that has further to go. `fixed` is the number of unknowns
+    `most` caps the model's error in an output's weights. `fixed` is the number of unknowns
     that the data have fixed: the nearer it comes to their slow features, the more of the error the fit has hidden.
     """
     runs, pooled = [dict[str, Array]() for _ in problem.runs], {}
@@ -55,9 +56,10 @@ def weighed(
         features = sum(max(part.worth.sum() / _FEWEST, 4.0) for part in parts)
         hidden = min(np.sqrt(1 + 2 * (fixed / features) ** 2), _MOST_HIDDEN) if output.name == VOLTAGE.name else 1.0
         seen = np.array([part.error(scatter) for part, scatter in zip(parts, own, strict=True)])
-        errors = np.clip(seen + (hidden - 1) * np.maximum(seen - least, 0), least, max(cap, least))
-        overall = float(np.sqrt(np.average(errors**2, weights=[part.worth.sum() for part in parts])))
-        pooled[output.name] = Errors(float(np.median(own)), overall)
+        found = np.maximum(seen + (hidden - 1) * np.maximum(seen - least, 0), least)
+        errors, shares = np.minimum(found, max(cap, least)), [part.worth.sum() for part in parts]
+        overall, whole = (float(np.sqrt(np.average(sizes**2, weights=shares))) for sizes in (errors, found))
+        pooled[output.name] = Errors(float(np.median(own)), whole, whole / overall)
         for index, part, scatter, error in zip(sensed, parts, own, errors, strict=True):
             # Halfway to the others: a run that fits well must not crowd out those that would test the model.
             in_rows = np.sqrt(error * overall) * part.steepness
