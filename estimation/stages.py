@@ -23,7 +23,7 @@ NAMED, ALL = "estimated parameters", "whole cell"
 ORDER = ("balance", "resistance", "heat", NAMED, "potential", "diffusivity", "hysteresis", ALL)
 # While the fit has further to go, the model's error counts as no more than this, or the priors would hold it back.
 _HOPED = {VOLTAGE.name: 0.01, TEMPERATURE.name: 0.5}
-# Beyond this, a larger error would loosen the fit, and the looser fit raise the error. The intervals allow for the rest.
+# Beyond this, a larger error would loosen the fit, and the looser fit raise it. The intervals allow for the rest.
 _WORST = {VOLTAGE.name: 0.025}
 _EASES = (0.0, 0.1, 0.25, 0.5, 1.0, 2.0, 3.0)
 
