@@ -72,7 +72,8 @@ class Work:
     def finish(self, executor: Executor | None) -> None:
         blamed = []
         for future in as_completed(self.pending):
-            index, task = self.pending[future]
+            # Dask fits again what a dead worker held, for as long as the future lives.
+            index, task = self.pending.pop(future)
             if (error := future.exception()) and may_be_a_bystander(error):
                 blamed.append((index, task))
             else:
