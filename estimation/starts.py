@@ -20,6 +20,8 @@ _DENSE = 1.5  # s; with rows this close, that mesh needs only one Radau point in
 _SPREAD = 0.7  # of the further starts' logarithms; a fifth of that for what is known better than _LOOSE
 _LOOSE = 0.4
 LEAST_SHARE = 0.8  # of a run's duration that the model must be able to follow
+_OF_AN_IDEAL_CELL = "check --cell and --soc, add active_n, active_p and soc to --estimate, or cut the run with --end"
+_OF_A_REAL_CELL = "check --cell, --soc and the units of current and voltage, or cut the run with --end"
 
 
 def feasible_start(problem: LeastSquares, guess: Array) -> tuple[LeastSquares, Array, list[str]]:
@@ -33,11 +35,13 @@ def feasible_start(problem: LeastSquares, guess: Array) -> tuple[LeastSquares, A
         if not any(response.failure for response in responses):
             return problem, point, []
     point = eased(problem, guess, 1)
-    problem, notes = followed_part(problem, point, LEAST_SHARE)
+    problem, notes = followed_part(problem, point, LEAST_SHARE, _OF_AN_IDEAL_CELL)
     return problem, point, notes
 
 
-def followed_part(problem: LeastSquares, point: Array, least_share: float) -> tuple[LeastSquares, list[str]]:
+def followed_part(
+    problem: LeastSquares, point: Array, least_share: float, remedy: str = _OF_A_REAL_CELL
+) -> tuple[LeastSquares, list[str]]:
     """The runs as far as the model follows them. It is an error if that is less than this share of one's duration."""
     runs, notes = list(problem.runs), []
     for index, (run, response) in enumerate(zip(problem.runs, problem.respond(point), strict=True)):
@@ -47,7 +51,6 @@ def followed_part(problem: LeastSquares, point: Array, least_share: float) -> tu
         near = np.flatnonzero(np.abs(response.voltage - run.measurement.voltage[: len(response.voltage)]) < 0.2)
         time, name = run.measurement.time, run.measurement.name or f"run {index + 1}"
         cause = str(response.failure).split(";")[0]
-        remedy = "check --cell and --soc, add active_n, active_p and soc to --estimate, or cut the run with --end"
         if len(near) < 2 or time[near[-1]] - time[0] < least_share * run.measurement.duration:
             raise type(response.failure)(f"The model cannot follow {name}: {cause[0].lower()}{cause[1:]}; {remedy}.")
         runs[index] = run.up_to(near[-1] + 1)
