@@ -78,10 +78,10 @@ def find_parameter(cell: "Cell", name: str) -> Parameter:
         if number in found:
             return found[number]
     close = difflib.get_close_matches(name[:100].lower(), [*known, *conditions], n=1, cutoff=0.7)
-    guess = f" (perhaps {known.get(close[0], close[0])})" if close else ""
+    guess = f"perhaps {known.get(close[0], close[0])} was meant" if close else "such as positive.particle_radius"
     raise InputError(
-        f"There is no parameter {name[:100]!r}{guess}; choose from {', '.join(PARAMETERS)}, or give a path in the cell "
-        "file, such as positive.particle_radius."
+        f"There is no parameter {name[:100]!r}; choose from {', '.join(PARAMETERS)}, or give a path in the cell file "
+        f"({guess})."
     )
 
 
