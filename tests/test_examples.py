@@ -88,15 +88,28 @@ def test_the_demo_shows_truth_beside_estimate(script, tmp_path, capsys):
 README = re.search(r"```python\n(.*?)```", (ROOT / "README.md").read_text("utf-8"), re.DOTALL)[1]
 
 
+def fitted_by(text, folder):
+    (script := folder / "readme.py").write_text(text)
+    return runpy.run_path(str(script))["result"].parameters
+
+
 @pytest.mark.parametrize("text", sorted({README, (RELEASED / "readme.py").read_text("utf-8")}), ids=len)
 def test_the_readmes_python(text, capfd, monkeypatch, tmp_path):
+    """Its design is safe, so it may charge only gently, which is what shows `D_s_n`."""
     monkeypatch.chdir(tmp_path)
-    script = tmp_path / "readme.py"
-    script.write_text(text)
-    result = runpy.run_path(str(script))["result"]
+    found = fitted_by(text, tmp_path)
     for name, truth in [("D_s_n", 1.5), ("k_p", 0.7), ("k_n", 1.0)]:
-        assert abs(result.parameters[name].scale - truth) < 3.5 * result.parameters[name].std < 0.5
+        assert abs(found[name].scale - truth) < 3.5 * found[name].std and found[name].identifiable
+    assert 3.5 * max(found["k_p"].std, found["k_n"].std) < 0.5
     assert "D_s_n" in capfd.readouterr().out and (tmp_path / "fit" / "report.html").exists()
+
+
+def test_the_released_readme_is_as_precise_as_ever_with_the_design_for_an_ideal_cell(monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
+    text = (RELEASED / "readme.py").read_text("utf-8").replace("duration=600,", 'duration=600, effects="none",')
+    found = fitted_by(text, tmp_path)
+    for name, truth in [("D_s_n", 1.5), ("k_p", 0.7), ("k_n", 1.0)]:
+        assert abs(found[name].scale - truth) < 3.5 * found[name].std < 0.5
 
 
 @pytest.mark.parametrize("page", [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))], ids=lambda page: page.name)
