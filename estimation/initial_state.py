@@ -23,6 +23,7 @@ _ROWS_PER_READING, _FEWEST_ROWS = 4, 400
 _SAME_CURRENT = 0.005  # C-rate
 _DRIFT = 0.001  # V in the first rest, beyond which the cell is still relaxing
 _POTENTIAL_ERROR = 0.01  # V that a file's rest voltage may be off
+_AGREES = 0.0015  # V: five deviations of a good cycler's noise
 _VAGUE = 0.05  # of the state of charge; where the rest voltage says less, the whole run is asked
 _AS_GIVEN, _AS_READ = 0.02, 0.15  # prior deviations of a state of charge
 _FULL = 0.93  # a cell is all but always brought there by charging
@@ -34,6 +35,7 @@ class RealRun(Run):
     """Its measurement has a lead-in before row 0 of the log, so that this row is compared like any other."""
 
     beginning: str = RESTED
+    confirmed: bool = False  # the state of charge was given, and the rest voltage agrees
 
     def unknowns(self, cell: Cell, effects: tuple[str, ...], first: bool) -> list[Parameter]:
         """The conditions that are estimated, each with its guess as its `value` and its prior's `spread`."""
@@ -53,7 +55,7 @@ class RealRun(Run):
         return [
             replace(p, value=guesses.get(p.name, p.value), spread=spreads.get(p.name, p.spread))
             for p in found
-            if p.name not in given or p.name in (naming.SOC, naming.AMBIENT)
+            if p.name not in given or p.name == naming.AMBIENT or (p.name == naming.SOC and not self.confirmed)
         ]
 
 
@@ -97,7 +99,8 @@ def real_run(rows: Measurement, conditions: Conditions, model: CellModel, scales
         soc, source = soc_near(cell, first_voltage(rows), 0.0, 1.0), FROM_REST
         if beginning != RESTED or rows.set_aside[0] or soc_deviation(cell, soc, _POTENTIAL_ERROR) > _VAGUE:
             soc, source = _best_soc(rows, model, {**scales, **replace(conditions, soc=soc).values()}), ESTIMATED
-    return RealRun(led_in(rows), replace(conditions, soc=soc), source, beginning=beginning)
+    confirmed = (source, beginning) == (GIVEN, RESTED) and abs(first_voltage(rows) - cell.rest_voltage(soc)) < _AGREES
+    return RealRun(led_in(rows), replace(conditions, soc=soc), source, beginning=beginning, confirmed=confirmed)
 
 
 def _drift(rows: Measurement, cell: Cell) -> float:

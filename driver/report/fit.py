@@ -37,7 +37,7 @@ def fit_page(fit: Fit) -> Page:
     if fit.summary:
         _parameters(page, fit)
     estimates = {**fit.parameters, **single_unknowns(fit.effects, cell)}
-    if fit.starting_prior and (figure := prior_figure(estimates, fit.starting_prior, cell)):
+    if fit.effects and fit.starting_prior and (figure := prior_figure(estimates, fit.starting_prior, cell)):
         page.section("Prior and posterior")
         page.figure(
             figure,

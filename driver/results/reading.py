@@ -94,7 +94,8 @@ def load_prior(source: PathLike, cell: Cell | PathLike | None = None) -> tuple[C
         base, prior = cell_from_toml(document["cell"], "cell"), prior_from_json(document["prior"])
         prior = replace(prior, names=checks.names("estimate", prior.names, base))
         empty, full = document.get("window") or (0.0, 1.0)
-        base = replace(base, initial_soc=empty + (full - empty) * document.get("initial_soc", base.initial_soc))
+        soc = document.get("initial_soc", base.initial_soc)
+        base = replace(base, initial_soc=round(empty + (full - empty) * soc, 14) if document.get("window") else soc)
         fitted = fitted_cell_from_json(document) or base.scaled(prior.scales)
     except (LookupError, TypeError, ValueError, AttributeError):
         raise InputError(f"The cell or the prior in {path} is damaged; run the fit again.") from None
