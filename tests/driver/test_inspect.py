@@ -96,7 +96,8 @@ def test_every_problem_is_regular_and_starts_on_its_equations(model, kind, freed
 @pytest.mark.parametrize("kind", ["design", "fit"])
 def test_both_starts_pose_the_same_problem(kind):
     problem = Problem(kind, "spme-pozzi", 10, mesh=COARSE)
-    cold, warm = (Translator().translate(problem.build(start)) for start in ("cold", "warm"))
+    models = [problem.build(start) for start in ("cold", "warm")]  # a row has a name only while its model lives
+    cold, warm = (Translator().translate(model) for model in models)
     assert [row.name for row in cold.constraints] == [row.name for row in warm.constraints]
     assert cold.variable_lower == pytest.approx(warm.variable_lower)
     assert cold.variable_upper == pytest.approx(warm.variable_upper)
