@@ -17,7 +17,7 @@ from .ideal import solve_ideal
 from .initial_state import KNOWN_PAST, RESTED
 from .noise import examine
 from .request import ideal_problem
-from .runs import readings_of
+from .runs import readings_of, span
 from .solution import Solution
 from .stages import Search
 
@@ -67,7 +67,7 @@ def _worth_trying(search: Search) -> bool:
         and not request.model.effects
         and unknowns.isdisjoint([*request.prior.names, *request.bounds, *request.start])
         and all(run.beginning in (RESTED, KNOWN_PAST) for run in search.runs)
-        and all(np.ptp(np.nanpercentile(kelvin, [2, 98])) < STILL for kelvin in logged if np.isfinite(kelvin).any())
+        and all(span(kelvin) < STILL for kelvin in logged)
         and Evidence(search.fit).reach(unknowns) > 2 * STRONG
     )
 

@@ -15,7 +15,18 @@ from ..models.model_error import readings
 from ..models.numerics.cell_model import CellModel
 from ..models.numerics.horizon import without_instants
 from ..models.quantity import TEMPERATURE
-from .runs import ESTIMATED, FROM_CELL, FROM_REST, GIVEN, Run, first_voltage, soc_deviation, soc_near, starts_at_rest
+from .runs import (
+    ESTIMATED,
+    FROM_CELL,
+    FROM_REST,
+    GIVEN,
+    SAME_STATE,
+    Run,
+    first_voltage,
+    soc_deviation,
+    soc_near,
+    starts_at_rest,
+)
 
 RESTED, RELAXING, LOADED, KNOWN_PAST = "rested", "still relaxing", "under load", "after its history"
 LEAD_IN = 1e-3  # s
@@ -23,7 +34,6 @@ _ROWS_PER_READING, _FEWEST_ROWS = 4, 400
 _SAME_CURRENT = 0.005  # C-rate
 _DRIFT = 0.001  # V in the first rest, beyond which the cell is still relaxing
 _POTENTIAL_ERROR = 0.01  # V that a file's rest voltage may be off
-_AGREES = 0.0015  # V: five deviations of a good cycler's noise
 _VAGUE = 0.05  # of the state of charge; where the rest voltage says less, the whole run is asked
 _AS_GIVEN, _AS_READ = 0.02, 0.15  # prior deviations of a state of charge
 _FULL = 0.93  # a cell is all but always brought there by charging
@@ -99,7 +109,9 @@ def real_run(rows: Measurement, conditions: Conditions, model: CellModel, scales
         soc, source = soc_near(cell, first_voltage(rows), 0.0, 1.0), FROM_REST
         if beginning != RESTED or rows.set_aside[0] or soc_deviation(cell, soc, _POTENTIAL_ERROR) > _VAGUE:
             soc, source = _best_soc(rows, model, {**scales, **replace(conditions, soc=soc).values()}), ESTIMATED
-    confirmed = (source, beginning) == (GIVEN, RESTED) and abs(first_voltage(rows) - cell.rest_voltage(soc)) < _AGREES
+    confirmed = (source, beginning) == (GIVEN, RESTED) and abs(
+        first_voltage(rows) - cell.rest_voltage(soc)
+    ) < SAME_STATE
     return RealRun(led_in(rows), replace(conditions, soc=soc), source, beginning=beginning, confirmed=confirmed)
 
 

@@ -24,6 +24,7 @@ from .noise import Noise, examine
 from .prediction import Scorer
 from .request import Request, check_size
 from .result import Fit
+from .runs import span
 from .solution import AT_THE_EDGE, Solution
 from .stages import Search, in_stages
 from .starts import LEAST_SHARE, followed_part
@@ -85,8 +86,8 @@ class RealSolution(Solution):
             starting_prior=believed(problem),
             window=window,
         )
-        explained = {name: Scorer(stage, window).rmse() for name, stage in self.stages.items()}
-        explained |= dict.fromkeys([*explained][-1:], result.rmse)  # which parmest may have moved
+        *earlier, last = self.stages
+        explained = {name: Scorer(self.stages[name], window).rmse() for name in earlier} | {last: result.rmse}
         result = replace(result, explained={"the cell file": result.rmse_before, **explained})
         return replace(result, summary=tuple(summary(result)))
 
@@ -117,16 +118,15 @@ def start_search(request: Request) -> tuple[Search, list[str]]:
     check_size(runs)
     hypothesis = Hypothesis(request, model, request.effects)
     search = Search.of(hypothesis, runs, request.start)
-    for index, response in enumerate(search.problem.respond(search.point)):
-        if TEMPERATURE.name in (run := runs[index]).deviations and len(response.voltage):
-            logged = run.measured(TEMPERATURE.name)
-            moved = np.ptp(np.nanpercentile(logged, [2, 98]))
-            if moved < STILL and np.ptp(response.outputs[TEMPERATURE.name]) > _WARMING:
-                runs[index] = replace(run, deviations={VOLTAGE.name: run.deviations[VOLTAGE.name]})
-                notes.append(
-                    f"The temperature of {run.measurement.name or f'run {index + 1}'} hardly moves under a load that "
-                    "would warm this cell, so it was taken as that of the surroundings."
-                )
+    still = [TEMPERATURE.name in run.deviations and span(run.measured(TEMPERATURE.name)) < STILL for run in runs]
+    for index, response in enumerate(search.problem.respond(search.point) if any(still) else ()):
+        if still[index] and len(response.voltage) and np.ptp(response.outputs[TEMPERATURE.name]) > _WARMING:
+            run = runs[index]
+            runs[index] = replace(run, deviations={VOLTAGE.name: run.deviations[VOLTAGE.name]})
+            notes.append(
+                f"The temperature of {run.measurement.name or f'run {index + 1}'} hardly moves under a load that "
+                "would warm this cell, so it was taken as that of the surroundings."
+            )
     return Search.of(hypothesis, runs, request.start) if notes else search, notes
 
 

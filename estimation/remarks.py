@@ -8,7 +8,7 @@ from ..data.series import AMBIENT
 from .diagnosis import diagnosis
 from .request import ideal_problem
 from .result import Fit
-from .runs import ESTIMATED, FROM_CELL, FROM_REST
+from .runs import ESTIMATED, FROM_CELL, FROM_REST, span
 from .solution import Solution
 
 _SOURCES = {
@@ -59,9 +59,9 @@ def _conditions(fit: Fit) -> Iterator[str]:
         )
     for run in fit.runs:
         ambient = run.measurement.channels.get(AMBIENT, np.empty(0))
-        if np.isfinite(ambient).any() and (span := np.ptp(np.nanpercentile(ambient, [2, 98]))) > _UNSTEADY:
+        if (varied := span(ambient)) > _UNSTEADY:
             yield (
-                f"The ambient temperature of {run.measurement.name or 'a run'} varies by {span:.0f} K, but the model "
+                f"The ambient temperature of {run.measurement.name or 'a run'} varies by {varied:.0f} K, but the model "
                 "takes it to be constant; fit its steady parts as separate runs, with --start and --end."
             )
 

@@ -16,7 +16,7 @@ from ..models.numerics.horizon import without_instants
 from ..models.quantity import VOLTAGE
 
 GIVEN, FROM_CELL, FROM_REST, UNKNOWN, ESTIMATED = "given", "cell", "rest voltage", "unknown", "estimated"
-_SAME_STATE = 0.0015  # V: five deviations of a good cycler's noise
+SAME_STATE = 0.0015  # V: five deviations of a good cycler's noise
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +63,11 @@ def readings_of(measurement: Measurement, output: str) -> Array:
     return measurement.channels.get(output, np.full(len(measurement.time), np.nan))
 
 
+def span(readings: Array) -> float:
+    """How far a sensor's readings range, without the odd wild one. Zero if it gave none."""
+    return float(np.ptp(np.nanpercentile(readings, [2, 98]))) if np.isfinite(readings).any() else 0.0
+
+
 def starts_at_rest(measurement: Measurement, cell: Cell) -> bool:
     return bool(abs(measurement.current[0]) <= RESTING * cell.one_c)
 
@@ -91,7 +96,7 @@ def _initial_soc(rows: Measurement, cell: Cell, conditions: Conditions, noise: f
     if not starts_at_rest(rows, cell) or rows.set_aside[0]:
         return soc_near(cell, first), UNKNOWN  # only a guess to start from
     # One noisy reading says less than the cell file does, unless it contradicts the file.
-    if abs(first - cell.rest_voltage(cell.initial_soc)) <= max(_SAME_STATE, 4 * (noise or 0)):
+    if abs(first - cell.rest_voltage(cell.initial_soc)) <= max(SAME_STATE, 4 * (noise or 0)):
         return cell.initial_soc, FROM_CELL
     try:
         return cell.soc_at_rest_voltage(first), FROM_REST
