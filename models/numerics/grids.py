@@ -18,6 +18,7 @@ from pyomo.core.expr.numeric_expr import LinearExpression, MonomialTermExpressio
 
 from ...data import InputError
 from ...data.series import Array
+from ...solvers.polynomials import real_roots
 
 LAYERS = ("p", "s", "n")  # in the order of x, as in the paper
 Coefficient = Callable[[float, str], Any]
@@ -80,7 +81,7 @@ def _weights(points: Array, power: int) -> list[float]:
 @cache
 def slab(count: int) -> Grid:
     """The inner Gauss-Lobatto points are the extremes of a Legendre polynomial."""
-    points = np.r_[0.0, (Legendre.basis(count - 1).deriv().roots().astype(float) + 1) / 2, 1.0]
+    points = np.r_[0.0, (real_roots(Legendre.basis(count - 1).deriv()) + 1) / 2, 1.0]
     return Grid(points, _weights(points, 1), _differentiation(points))
 
 
@@ -88,7 +89,7 @@ def slab(count: int) -> Grid:
 def sphere(count: int) -> Grid:
     """Polynomials in r squared are symmetric at the centre by construction. The last point is the surface."""
     # The Gauss-Radau points in r squared are the positive Gauss-Lobatto points of an odd number across the diameter.
-    radii = np.r_[Legendre.basis(2 * count).deriv().roots()[count:], 1.0]
+    radii = np.r_[real_roots(Legendre.basis(2 * count).deriv())[count:], 1.0]
     squares = radii**2
     return Grid(radii, _weights(squares, 2), 2 * radii[:, None] * _differentiation(squares))
 
