@@ -18,7 +18,8 @@ from ..data.series import Array
 from ..models.numerics.cell_model import CellModel
 from ..models.numerics.mesh import Timeline
 from ..models.quantity import Quantity
-from ..solvers.kernel import Kernel, select
+from ..solvers.kernel import Kernel
+from ..solvers.symbols import select
 
 _PULSE = 0.02  # C-rate: small enough to be linear, and far above the stepper's tolerance
 

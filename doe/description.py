@@ -10,6 +10,7 @@ from ..models import Estimate
 from ..models.estimates import interval, variances
 from ..models.numerics.response import Response
 from ..models.quantity import PLATING, VOLTAGE
+from ..solvers.backend import backend
 from .baselines import Baseline
 from .fisher import Information
 from .problem import Problem
@@ -62,7 +63,7 @@ def described(
         cell=cell,
         model=problem.model.name,
         scales=problem.scales,
-        notes=(*notes, *cell_notes(cell)),
+        notes=(*notes, *cell_notes(cell), *backend().notes),
         ambient=problem.ambient,
         outputs=tuple(output.name for output in problem.outputs),
     )

@@ -14,6 +14,7 @@ from ..models import Conditions, Estimate, Mesh, Prior, SolverReport, checks
 from ..models.catalogue import EffectsChoice, ModelChoice, find_model, is_auto, relative
 from ..models.progress import Progress, silent
 from ..solvers import SolveError
+from ..solvers.backend import backend
 from .engines import choose_engine, finished_by_parmest, fits_parmest
 from .ideal import solve_ideal
 from .identifiability import identifiability
@@ -221,7 +222,8 @@ def _checked(solution: Solution, result: Fit, progress: Progress, executor: Exec
             notes.append(
                 f"{whole.name or 'A run'} was thinned from {len(whole.time)} to {len(run.measurement.time)} rows."
             )
-    return replace(result, notes=(*result.notes, *notes, *cell_notes(result.cell), *remarks(result, solution)))
+    notes += [*cell_notes(result.cell), *remarks(result, solution), *backend().notes]
+    return replace(result, notes=(*result.notes, *notes))
 
 
 def _profiled(estimate: Estimate, low: float | None, high: float | None) -> Estimate:

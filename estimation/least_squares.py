@@ -1,6 +1,5 @@
 """Bounded least squares on the stepper: the reduced engine, and the start for parmest."""
 
-import os
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
@@ -18,6 +17,7 @@ from ..models.numerics.cell_model import CellModel
 from ..models.numerics.response import Response
 from ..models.quantity import VOLTAGE
 from ..solvers import SolveError
+from ..solvers.cores import thread_count
 from ..solvers.stepper import Start
 from .earlier import start_after_past
 from .marquardt import MOST_EVALUATIONS, Descent, Evaluation, minimise
@@ -137,7 +137,7 @@ class LeastSquares:
         return self._each(respond)
 
     def _each(self, task: Callable[[int], Any]) -> list[Any]:
-        workers = min(len(self.runs), os.cpu_count() or 1)
+        workers = min(len(self.runs), thread_count())
         if workers < 2 or self.samples * self.model.model.cost < _WORTH_A_THREAD:
             return [task(index) for index in range(len(self.runs))]
         self.model.compiled  # noqa: B018 (once, and not in each thread)

@@ -10,6 +10,7 @@ from ..data import Cell, Measurement, Protocol, load_cell
 from ..data.cells import cell_notes
 from ..data.cells.scales.naming import AMBIENT
 from ..data.series import Array
+from ..solvers.backend import backend
 from . import checks
 from .catalogue import BUILTIN_MODELS, EffectsChoice, ModelChoice, find_model, open_model
 from .conditions import Conditions, logged_ambient
@@ -139,5 +140,5 @@ def simulate(
         channels=channels,
         plating_margin=response.least.get(PLATING.name, np.full(rows, np.nan)),
         internals=read_internals(cell_model, protocol, values, response) if internals else None,
-        notes=(*notes, *cell_notes(cell)),
+        notes=(*notes, *cell_notes(cell), *backend().notes),
     )

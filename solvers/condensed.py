@@ -14,10 +14,10 @@ import scipy.sparse as sparse
 from numpy.typing import NDArray
 from scipy.sparse.linalg import splu
 
+from .backend import backend
 from .callbacks import Callbacks
-from .kernel import Array
-from .native.triangular import solve_many
 from .nlp import Nlp
+from .symbols import Array
 
 _NEWTON_ITERATIONS = 25
 # On a residual over the size of its terms. Finite differences magnify what is left, so nothing looser will do.
@@ -166,7 +166,7 @@ class Condensed:
         """The derivative of every variable by the decisions, and the Jacobian, at the point last settled."""
         if self._anchor is None or self._anchor[0] is not self._x:
             self._anchor, jacobian = None, self._factor(self._x)
-            solved, order = solve_many(self._lu, -jacobian[self._rows][:, self._decisions])
+            solved, order = backend().solve_many(self._lu, -jacobian[self._rows][:, self._decisions])
             places = np.zeros(len(self._x), dtype=np.int64)
             places[self._states] = order
             tangents = solved[places]

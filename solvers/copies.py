@@ -44,13 +44,31 @@ class QuicklyCloned(pyo.ConcreteModel):
             return known
 
         for holder in holders:
-            copies[id(holder)].set_value(rebuilt(holder.expr))
+            try:
+                expression = rebuilt(holder.expr)
+            except RecursionError:  # a loop has nested it deeply, so each part is copied before what holds it
+                expression = [rebuilt(node) for node in _inner_first(holder.expr)][-1]
+            copies[id(holder)].set_value(expression)
         rebuilt = None  # type: ignore[assignment]  # a cycle, which would keep `copies` until a garbage collection
         return clone
 
 
 def _is_operation(node: Any) -> bool:
     return hasattr(node, "create_node_with_local_data") and not node.is_named_expression_type()
+
+
+def _inner_first(expression: Any) -> list[Any]:
+    """Its operations, each after its operands."""
+    found: dict[int, Any] = {}
+    waiting = [expression]
+    while waiting:
+        inner = [node for node in waiting[-1].args if _is_operation(node) and id(node) not in found]
+        if inner:
+            waiting += inner
+        else:
+            node = waiting.pop()
+            found[id(node)] = node
+    return list(found.values())
 
 
 def by_reference(model: Any) -> Any:

@@ -13,9 +13,10 @@ from pyomo.core import value
 
 from .errors import ModelError
 from .expressions import Shape, template
-from .kernel import Array, nonzeros, select
 from .lock import symbolic_work
+from .polynomials import real_roots
 from .structure import Flattener, as_tuple, structure
+from .symbols import Array, nonzeros, select
 
 
 class Key(NamedTuple):
@@ -98,16 +99,16 @@ def compile_dae(
         initial=start,
         z_guess=np.array([unknowns[row].value or 0.0 for row in implicit]),
         p_guess=np.array([1.0 if given.value is None else given.value for given in parameters], dtype=float),
-        butcher=_radau(stages or time.get_discretization_info()["ncp"]),
+        butcher=radau(stages or time.get_discretization_info()["ncp"]),
         keys=keys,
         values=ca.vertcat(x, solved),
         bounds=np.where(np.isnan(bounds), [[-np.inf], [np.inf]], bounds),
     )
 
 
-def _radau(stages: int) -> Array:
+def radau(stages: int) -> Array:
     """The matrix that integrates a polynomial from zero to each Radau point, given its values there."""
-    points = np.array((Legendre.basis(stages) - Legendre.basis(stages - 1)).roots(), dtype=float)[:, None] / 2 + 0.5
+    points = real_roots(Legendre.basis(stages) - Legendre.basis(stages - 1))[:, None] / 2 + 0.5
     powers = np.arange(stages)
     return points ** (powers + 1) / (powers + 1) @ np.linalg.inv(points**powers)
 
@@ -119,9 +120,9 @@ def _residuals(constraints: list[Any], variables: list[Any], symbols: ca.SX, fla
 
     def leaf(node: Any, constraint: Any) -> ca.SX:
         if id(node) not in known:
-            if node.is_variable_type() and not node.fixed:
+            if not node.fixed:
                 raise ModelError(f"{constraint.name} uses {node.name}, which is neither fixed nor of the same time.")
-            known[id(node)] = ca.SX(node.value) if node.is_variable_type() else translate(node, constraint)
+            known[id(node)] = ca.SX(node.value)
         return known[id(node)]
 
     def translate(component: Any, constraint: Any) -> ca.SX:
@@ -132,7 +133,11 @@ def _residuals(constraints: list[Any], variables: list[Any], symbols: ca.SX, fla
         arguments = [*(leaf(node, constraint) for node in flat.variables), ca.DM([value(n) for n in flat.numbers])]
         return functions[flat.shape].call([ca.vcat([ca.SX(0, 1), *arguments])])[0]
 
-    rows = [translate(constraint, constraint) for constraint in constraints]
+    rows = []
+    for constraint in constraints:
+        for named in flats.named_within(constraint, known):
+            known[id(named)] = translate(named, constraint)
+        rows.append(translate(constraint, constraint))
     return ca.cse(ca.vcat([ca.SX(0, 1), *rows]))  # neighbouring rows share their slopes
 
 

@@ -6,7 +6,8 @@ numbers). A discretised model has few shapes, however long its horizon, and each
 
 import operator
 from collections.abc import Callable, Hashable, Sequence
-from functools import reduce
+from functools import partial, reduce
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import casadi as ca
@@ -74,12 +75,21 @@ def flatten(expression: Any, enter_named: bool = True) -> Flat:
     slots: dict[int, int] = {}
     emit = shape.append
 
-    def walk(node: Any) -> None:
+    # A stack in place of recursion, since a loop in a user's model may nest an expression to any depth.
+    waiting = [expression]
+    while waiting:
+        node = waiting.pop()
+        if node.__class__ is _TERM and (pair := node.args)[0].__class__ is float:  # most nodes are these
+            slot = slots.setdefault(id(pair[1]), len(variables))
+            if slot == len(variables):
+                variables.append(pair[1])
+            numbers.append(pair[0])
+            shape += ("*", "#", slot)
+            continue
         kind = _kind_of_class.get(node.__class__) or _kind_of_class.setdefault(node.__class__, _classify(node))
         if kind == "variable" or (kind == "named" and not enter_named):
-            slot = slots.get(id(node))
-            if slot is None:
-                slot = slots[id(node)] = len(variables)
+            slot = slots.setdefault(id(node), len(variables))
+            if slot == len(variables):
                 variables.append(node)
             emit(slot)
         elif kind == "number":
@@ -87,86 +97,82 @@ def flatten(expression: Any, enter_named: bool = True) -> Flat:
             numbers.append(node)
         elif kind == "*" or kind == "/":
             emit(kind)
-            left, right = node.args
-            walk(left)
-            walk(right)
+            waiting += node.args[::-1]
+        elif kind == "named" and id(node) in slots:
+            emit(("again", slots[id(node)]))
         elif kind == "named":
-            if id(node) in slots:
-                emit(("again", slots[id(node)]))
-            else:
-                slots[id(node)] = len(named)
-                emit(("named", len(named)))
-                named.append((node, node.expr))
-                walk(node.expr)
+            slots[id(node)] = len(named)
+            emit(("named", len(named)))
+            named.append((node, node.expr))
+            waiting.append(node.expr)
+        elif kind == "+" and not node.args:
+            waiting.append(0.0)
         else:
-            arguments = node.args
-            if kind == "+":
-                if not arguments:
-                    return walk(0.0)
-                emit(-len(arguments))
-            elif kind == "function":
-                emit(node.getname())
-            elif kind == "**" and _classify(arguments[1]) == "number" and not hasattr(arguments[1], "is_fixed"):
-                # A literal exponent keeps derivatives finite at zero, where x**(n-2) with a free n would not be.
-                emit(("power", float(arguments[1])))
-                arguments = arguments[:1]
-            elif kind == "<":
-                emit(("<", node.strict if isinstance(node.strict, tuple) else (node.strict,)))
-            elif kind == "max" or kind == "min":
-                emit((kind, len(arguments)))
-            else:
-                emit(kind)
-            for argument in arguments:
-                if argument.__class__ is not _TERM:
-                    walk(argument)
-                    continue
-                factor, variable = argument.args  # most nodes are these, so they save the calls
-                if factor.__class__ is not float:
-                    walk(argument)
-                    continue
-                slot = slots.setdefault(id(variable), len(variables))
-                if slot == len(variables):
-                    variables.append(variable)
-                numbers.append(factor)
-                shape.extend(("*", "#", slot))
-
-    walk(expression)
-    walk = None  # type: ignore[assignment]  # a cycle, which would keep these lists until a garbage collection
+            token, operands = _operation(kind, node)
+            emit(token)
+            waiting += operands[::-1]
     return Flat(tuple(shape), variables, numbers, named)
+
+
+def _operation(kind: str, node: Any) -> tuple[Hashable, Sequence[Any]]:
+    """Its token in a shape, and its operands."""
+    operands = node.args
+    if kind == "+":
+        return -len(operands), operands
+    if kind == "function":
+        return node.getname(), operands
+    if kind == "**" and _classify(operands[1]) == "number" and not hasattr(operands[1], "is_fixed"):
+        # A literal exponent keeps derivatives finite at zero, where x**(n-2) with a free n would not be.
+        return ("power", float(operands[1])), operands[:1]
+    if kind == "<":
+        return ("<", node.strict if isinstance(node.strict, tuple) else (node.strict,)), operands
+    if kind in ("max", "min"):
+        return (kind, len(operands)), operands
+    return kind, operands
 
 
 def rebuild(shape: Shape, variables: Sequence[ca.SX], numbers: Sequence[ca.SX]) -> ca.SX:
     """The CasADi expression with this shape and these leaves."""
-    tokens, leaves = iter(shape), iter(numbers)
+    leaves = iter(numbers)
     named: dict[int, ca.SX] = {}
 
-    def take() -> ca.SX:
-        token = next(tokens)
+    def meaning(token: Any) -> tuple[int, Callable[..., ca.SX]]:
+        """The number of its operands, and what it makes of them."""
         if isinstance(token, int):
-            return variables[token] if token >= 0 else reduce(operator.add, [take() for _ in range(-token)])
+            return (0, lambda: variables[token]) if token >= 0 else (-token, lambda *terms: reduce(operator.add, terms))
         if token == "#":
-            return next(leaves)
+            return 0, lambda: next(leaves)
         if token in _BINARY:
-            return _BINARY[token](take(), take())
+            return 2, _BINARY[token]
         if token in _UNARY:
-            return _UNARY[token](take())
+            return 1, _UNARY[token]
         if token == "if":
-            return ca.if_else(take(), take(), take())
-        assert isinstance(token, tuple)
+            return 3, ca.if_else
         kind, detail = token
         if kind == "power":
-            return take() ** detail
+            return 1, lambda base: base**detail
         if kind == "named":
-            named[detail] = take()
-        if kind in ("named", "again"):
-            return named[detail]
+            return 1, lambda content: named.setdefault(detail, content)
+        if kind == "again":
+            return 0, lambda: named[detail]
         if kind == "<":
-            sides = [take() for _ in range(len(detail) + 1)]
-            tests = [a < b if strict else a <= b for a, b, strict in zip(sides, sides[1:], detail, strict=False)]
-            return reduce(ca.logic_and, tests)
-        return reduce(ca.fmax if kind == "max" else ca.fmin, [take() for _ in range(detail)])
+            return len(detail) + 1, partial(_in_order, detail)
+        return detail, lambda *operands: reduce(ca.fmax if kind == "max" else ca.fmin, operands)
 
-    return take()
+    unfinished: list[tuple[int, Callable[..., ca.SX], list[ca.SX]]] = []
+    for token in shape:
+        unfinished.append((*meaning(token), []))
+        while len(unfinished[-1][2]) == unfinished[-1][0]:
+            _, apply, operands = unfinished.pop()
+            if not unfinished:
+                return apply(*operands)
+            unfinished[-1][2].append(apply(*operands))
+    raise ValueError("The shape ends before its expression does.")
+
+
+def _in_order(strictly: tuple[bool, ...], *sides: ca.SX) -> ca.SX:
+    tests = [a < b if strict else a <= b for (a, b), strict in zip(pairwise(sides), strictly, strict=True)]
+    return reduce(ca.logic_and, tests)
 
 
 def template(flat: Flat) -> tuple[ca.SX, ca.SX, ca.SX]:

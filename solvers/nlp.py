@@ -13,8 +13,9 @@ from numpy.typing import NDArray
 from pyomo.core import Constraint, Objective, maximize, value
 
 from .expressions import Flat, Shape, flatten, template
-from .kernel import Array, Kernel, nonzeros
+from .kernel import Kernel
 from .lock import symbolic_work
+from .symbols import Array, nonzeros
 
 _PLAIN = frozenset({float, int})
 

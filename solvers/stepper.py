@@ -7,12 +7,13 @@ from typing import NamedTuple
 import casadi as ca
 import numpy as np
 
+from .backend import backend
 from .dae import Dae, Key
-from .integrator import Integrator, Solved, Task
-from .kernel import Array, Kernel, nonzeros, select
-from .layout import SLACK
+from .kernel import Kernel
 from .lock import symbolic_work
 from .strides import Strides
+from .symbols import Array, nonzeros, select
+from .task import SLACK, Solved, Task
 
 _WALLS = 6
 
@@ -72,7 +73,7 @@ class Stepper:
         self._observed = len(observed)
         self._kernels: dict[str, Kernel] = {}
         with symbolic_work():
-            self._integrator = Integrator(dae, observed, self.measured)
+            self._integrator = backend().integrator(dae, observed, self.measured)
             start = ca.vertcat(dae.initial, dae.z_guess)
             slopes, *self._initial_pattern = nonzeros(ca.jacobian(start, dae.p))
             self._initial = Kernel([dae.p], [start, slopes])

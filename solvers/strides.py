@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .kernel import Array
+from .symbols import Array
 
 _GROWTH = 0.5  # of the time since a jump: a cubic then follows any decay to 1e-4 of its size
 

@@ -1,6 +1,7 @@
 """Sorts the components of a Pyomo DAE model into those of one instant, and refuses what a time-stepper would miss."""
 
-from collections.abc import Hashable, Sequence
+from collections import defaultdict
+from collections.abc import Container, Hashable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 from pyomo.core import Block, Constraint, LogicalConstraint, Objective, SOSConstraint, Var, value
@@ -34,6 +35,22 @@ class Flattener:
             except ValueError as error:
                 raise ModelError(f"{row.name} uses an operation that cannot be compiled; write it out.") from error
         return self._flats[id(component)]
+
+    def named_within(self, row: Any, known: Container[int]) -> Iterator[Any]:
+        """The named expressions that a row is made from, each after its own. The caller adds each `id` to `known`.
+
+        There is no recursion, since a loop in a user's model may nest them to any depth.
+        """
+        waiting = [(row, iter(self(row, row).variables))]
+        while waiting:
+            component, leaves = waiting[-1]
+            inner = next((leaf for leaf in leaves if id(leaf) not in known and not leaf.is_variable_type()), None)
+            if inner is not None:
+                waiting.append((inner, iter(self(inner, row).variables)))
+                continue
+            waiting.pop()
+            if waiting:
+                yield component
 
 
 def _difference(row: Any) -> Any:
@@ -154,22 +171,27 @@ class _Comparison:
     def __init__(self, roles: dict[int, tuple[float, int]], supplied: set[int], flats: Flattener) -> None:
         self._roles, self._supplied, self._flats = roles, supplied, flats
         self._numbered: dict[Hashable, int] = {}
-        self._seen: dict[tuple[int, float], Hashable] = {}
+        self._seen: dict[float, dict[int, Hashable]] = defaultdict(dict)  # what each leaf is, by time and `id`
 
     def alike(self, rows: dict[float, Any]) -> bool:
-        return len({self._expression(row, when, row) for when, row in rows.items()}) == 1
+        return len({self._row(row, when) for when, row in rows.items()}) == 1
+
+    def _row(self, row: Any, when: float) -> int:
+        seen = self._seen[when]
+        for named in self._flats.named_within(row, seen):
+            seen[id(named)] = ("named", self._expression(named, when, row))
+        return self._expression(row, when, row)
 
     def _expression(self, component: Any, when: float, row: Any) -> int:
-        flat, seen = self._flats(component, row), self._seen
-        leaves = [seen.get((id(node), when)) or self._leaf(node, when, row) for node in flat.variables]
+        flat = self._flats(component, row)
+        seen = self._seen[when]
+        leaves = [seen.get(id(node)) or self._variable(node, when, row) for node in flat.variables]
         numbers = [number if number.__class__ is float else value(number) for number in flat.numbers]
         return self._numbered.setdefault((flat.shape, *leaves, *numbers), len(self._numbered))
 
-    def _leaf(self, node: Any, when: float, row: Any) -> Hashable:
+    def _variable(self, node: Any, when: float, row: Any) -> Hashable:
         found: Hashable
-        if not node.is_variable_type():
-            found = ("named", self._expression(node, when, row))
-        elif id(node) in self._supplied:
+        if id(node) in self._supplied:
             found = ("given", id(node))
         elif id(node) in self._roles and self._roles[id(node)][0] == when:
             found = ("free", self._roles[id(node)][1])
@@ -177,5 +199,5 @@ class _Comparison:
             found = ("fixed", node.value)
         else:
             raise ModelError(f"{row.name} uses {node.name}, which is neither fixed nor of the same time.")
-        self._seen[id(node), when] = found
+        self._seen[when][id(node)] = found
         return found

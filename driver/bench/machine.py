@@ -7,7 +7,7 @@ from contextlib import suppress
 from importlib import metadata
 from pathlib import Path
 
-from ..workers.executors import core_count
+from ...solvers.cores import core_count
 
 _PACKAGES = ("celldoe", "pyomo", "casadi", "numpy", "scipy", "pyomo-pounce", "pounce-solver")
 

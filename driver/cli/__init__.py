@@ -8,12 +8,12 @@ from typing import Annotated
 
 import typer
 
+from ...solvers.collector import claim_process
 from . import bench, cells, convert, design, export, fit, inspect, interrupts, reproduce, run, simulate
 from .terminal import say
 from .wildcards import expand, has_wildcard
 
 INTERRUPTED = 130  # as a shell reports Ctrl-C
-_OBJECTS_BETWEEN_COLLECTIONS = 300_000
 
 app = typer.Typer(
     add_completion=False,
@@ -105,9 +105,7 @@ def main() -> None:
     for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
     interrupts.insist()
-    # Imports and Pyomo models are many objects that all stay alive. Searching them for garbage, as they are made
-    # and again at the exit, takes a fifth of a short command's time.
-    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    claim_process()
     status = invoke(sys.argv[1:])
-    gc.freeze()
+    gc.freeze()  # or all would be searched once more at the exit
     sys.exit(status)

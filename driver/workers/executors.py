@@ -13,6 +13,8 @@ from typing import Any
 
 from ...data import InputError
 from ...solvers import SolveError
+from ...solvers.collector import claim_process
+from ...solvers.cores import core_count
 
 _BLAS_THREADS = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS")
 _MOST_JOBS = 1024
@@ -54,10 +56,6 @@ def open_executor(jobs: int | None = None, scheduler: str | None = None) -> Iter
             yield pool
         finally:
             pool.shutdown(cancel_futures=True)
-
-
-def core_count() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def worker_was_lost(error: BaseException) -> bool:
@@ -169,6 +167,7 @@ def _start_worker() -> tuple[Any, Any]:
 
 
 def _serve(connection: Any) -> None:
+    claim_process()
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     # An orderly exit frees the semaphores that libraries make on import, which Python would report as leaked.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit())

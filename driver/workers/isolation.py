@@ -14,6 +14,8 @@ from pathlib import Path
 from tempfile import mkdtemp
 from typing import Any
 
+from ...solvers.collector import claim_process
+
 Task = Callable[[], Iterator[dict[str, Any]]]
 
 _POLL = 0.02  # s
@@ -88,6 +90,7 @@ def _watch(child: subprocess.Popen, folder: Path, limits: Sequence[float]) -> Ou
 
 def serve() -> None:
     """The child's side."""
+    claim_process()
     stage = 0
 
     def report(news: dict[str, Any]) -> None:

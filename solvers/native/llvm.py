@@ -3,6 +3,7 @@
 import ctypes
 import math
 import struct
+import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from itertools import count
@@ -189,6 +190,20 @@ class Routine:
             self.write(f"br label %loop{label}\nunreached{label}:")
 
 
+def c_function(name: str) -> str:
+    """The symbol by which machine code calls a function of the C library.
+
+    LLVM's own search may not find it on Windows, and then ends the process. The prefix leaves its other users alone.
+    """
+    library = ctypes.CDLL("ucrtbase" if sys.platform == "win32" else None)
+    _register(f"celldoe_{name}", getattr(library, name))
+    return f"celldoe_{name}"
+
+
+def _register(symbol: str, function: Any) -> None:
+    binding.add_symbol(symbol, ctypes.cast(function, ctypes.c_void_p).value)
+
+
 def without_subnormals(routine: Routine) -> Routine:
     """The same, with numbers below 1e-308 as zero. Decays reach these, and an x86 is many times slower on them."""
     code = Routine(f"{routine.name}_flushed", routine.result, *(argument.kind for argument in routine.arguments))
@@ -210,6 +225,8 @@ def machine_code(routines: Sequence[Routine]) -> Callable[..., int]:
     """The last of these routines, which takes and gives integers and pointers. It runs without Python's lock."""
     binding.initialize_native_target()
     binding.initialize_native_asmprinter()
+    if sys.platform == "win32":  # there LLVM has a routine with a large frame probe the stack
+        _register("__chkstk", ctypes.CDLL("ntdll")["__chkstk"])
     try:
         features = binding.get_host_cpu_features().flatten()
     except RuntimeError:  # not known on every system

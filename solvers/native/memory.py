@@ -1,5 +1,7 @@
 """All that the machine code reads and writes, and how it finds it: through one table of addresses and sizes."""
 
+from collections.abc import Mapping
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,7 +11,7 @@ from .llvm import INDEX, INTEGER, POINTER, REAL, Array, Routine, vector
 
 Reals = NDArray[np.float64]
 Stages = NDArray[np.floating]  # each entry is a vector, with a lane for each stage of the element
-Bundles = NDArray[np.inexact]  # each entry is a vector, with a lane for each of BUNDLE parameters
+Bundles = NDArray[Any]  # each entry is a vector, with a lane for each of BUNDLE parameters
 Indices = NDArray[np.int32]
 BUNDLE = 8  # with three stages, these fill the registers of AVX2
 
@@ -66,7 +68,9 @@ class Memory(NamedTuple):
     last_step: Reals
     earlier: Reals  # the observations at its last stage but one
     # Scratch.
+    longest_stride: int
     weights: Stages  # of the stages, at each element's end within a stride
+    work_rows: int
     work: Stages  # the variables, the input, and then the other nodes of the graph
     blocks: Stages  # entry, column
     places: NDArray[np.int64]
@@ -75,9 +79,70 @@ class Memory(NamedTuple):
     last_change: Stages
     sides: Bundles  # variable, stage
 
+    def lengths(self, stage_count: int) -> dict[str, int]:
+        """How many numbers the machine code takes each array to hold."""
+        count = len(self.steps)
+        lanes = lanes_for(stage_count)
+        width = self.bundles * BUNDLE
+        entries = len(self.columns)
+        return {
+            **tape_lengths(self.programs),
+            **dict.fromkeys(("equations", "floors", "order", "starts", "diagonals", "ends"), self.size),
+            **dict.fromkeys(("state", "places"), self.size),
+            **dict.fromkeys(("observations", "lowest", "highest", "tolerances", "earlier"), self.observed),
+            **dict.fromkeys(("steps", "inputs", "calm", "reaches"), count),
+            **dict.fromkeys(("times", "integrals"), count + 1),
+            **dict.fromkeys(("factored_step", "last_step"), 1),
+            **dict.fromkeys(("change", "taken", "last_change"), self.size * lanes),
+            **dict.fromkeys(("columns", "slopes"), self.ends[self.order[-1]]),
+            "forcing_starts": self.bundles + 1,
+            "forcings": 3 * self.forcing_starts[-1],
+            "gradient_starts": self.observed + 1 if self.bundles else 1,
+            "gradients": 2 * self.gradient_starts[-1],
+            "outputs": count * self.observed,
+            "sensitivities": count * self.measured * width,
+            "stages": (count if self.kept else 1) * stage_count * self.size,
+            "state_sensitivities": (count if self.kept_sensitivities else 1) * self.size * width,
+            "extremes": 2 * self.observed,
+            "extreme_sensitivities": 2 * self.observed * width,
+            "carried": self.carried_rows * width,
+            "weights": self.longest_stride * lanes,
+            "work": self.work_rows * lanes,
+            "blocks": entries * stage_count * lanes,
+            "sides": self.size * stage_count * BUNDLE,
+        }
 
-def table(memory: tuple) -> NDArray[np.int64]:
-    return np.array([field if isinstance(field, int) else field.ctypes.data for field in memory], dtype=np.int64)
+
+def tape_lengths(programs: Indices) -> dict[str, int]:
+    """Of a tape's arrays. `programs` has a pair for the start of each program, and one for the end of the last."""
+    return {"programs": len(programs) // 2 * 2, "batches": 3 * programs[-2], "operands": programs[-1]}
+
+
+def address(name: str, array: Any, dtype: type, length: int) -> int:
+    """Where an array begins. The machine code checks nothing, and would misread or overwrite any other kind."""
+    if not (isinstance(array, np.ndarray) and array.dtype == dtype):
+        raise TypeError(f"The machine code needs {name} as an array of {dtype.__name__}.")
+    flags = array.flags
+    if not (flags.c_contiguous and flags.aligned and flags.writeable):
+        raise ValueError(f"The machine code needs {name} as one writable block of memory, row by row.")
+    if array.size != length:
+        raise ValueError(f"The machine code needs {length} numbers in {name}, which has {array.size}.")
+    return array.ctypes.data
+
+
+def table(memory: tuple, lengths: Mapping[str, int]) -> NDArray[np.int64]:
+    """The integers of a record like `Memory`, and the addresses of its arrays, which must have these `lengths`."""
+    entries = [
+        field if dtype is int else address(name, field, dtype, lengths[name])
+        for (name, dtype), field in zip(_dtypes(type(memory)), memory, strict=True)
+    ]
+    return np.array(entries, dtype=np.int64)
+
+
+@cache
+def _dtypes(record: type) -> list[tuple[str, type]]:
+    kinds: dict[Any, type] = {int: int, Indices: np.int32, Reals: np.float64, Stages: np.float64, Bundles: np.float64}
+    return [(name, kinds.get(annotation, np.int64)) for name, annotation in record.__annotations__.items()]
 
 
 def lanes_for(stage_count: int) -> int:

@@ -9,7 +9,7 @@ import numpy as np
 
 from .graph import Graph
 from .llvm import INTEGER, POINTER, REAL, Routine, machine_code
-from .memory import Fields, Indices, Reals, Stages, aligned, table
+from .memory import Fields, Indices, Reals, Stages, aligned, table, tape_lengths
 from .tape import Tape, evaluation
 
 _LANES = 8
@@ -46,7 +46,14 @@ class Points:
         memory = _Memory(
             tape.batches, tape.operands, tape.programs, work, self._symbols, len(places), places, given, found
         )
-        addresses = table(memory)
+        lengths = {
+            **tape_lengths(tape.programs),
+            "work": len(tape.work) * _LANES,
+            "places": memory.expressions,
+            "given": blocks * _LANES * memory.symbols,
+            "found": blocks * _LANES * memory.expressions,
+        }
+        addresses = table(memory, lengths)
         first = addresses.ctypes.data
 
         def evaluate(_alive: object = (memory, addresses)) -> None:

@@ -11,7 +11,7 @@ from itertools import groupby
 import numpy as np
 
 from .graph import LIBRARY, Graph
-from .llvm import INTEGER, POINTER, REAL, Array, Routine, Value, Variable
+from .llvm import INTEGER, POINTER, REAL, Array, Routine, Value, Variable, c_function
 from .memory import Fields, Indices, Memory
 
 # A second operand of an operation that has none is its first again.
@@ -100,7 +100,8 @@ def evaluation(stage_count: int, record: type = Memory) -> Routine:
 
 def _call(operation: Value, a: Value, b: Value) -> Value:
     """A function of the C library. Those of one argument ignore the register that holds the second."""
-    code, names = operation.code, ["pow", *LIBRARY]
+    code = operation.code
+    names = [c_function(name) for name in ("pow", *LIBRARY)]
     code.declarations.update(f"declare double @{name}(double, double) nobuiltin" for name in names)
     code.declarations.add(f"@library = constant [{len(names)} x ptr] [{', '.join(f'ptr @{n}' for n in names)}]")
     function = Array(Value(code, POINTER, "@library"), POINTER)[operation - _CODES["pow"]]

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .llvm import INDEX, INTEGER, POINTER, REAL, Array, Routine, machine_code, vector
-from .memory import BUNDLE, Reals, aligned
+from .memory import BUNDLE, Reals, address, aligned
 
 
 def solve_many(lu: Any, sides: Any) -> tuple[Reals, Any]:
@@ -18,14 +18,17 @@ def solve_many(lu: Any, sides: Any) -> tuple[Reals, Any]:
     rows[lu.perm_r[given.row], given.col] = given.data
     for factor, first, step in ((lu.L, 0, 1), (lu.U, size - 1, -1)):
         matrix = factor.tocsr()
-        arrays = [
-            matrix.indptr.astype(np.int32),
-            matrix.indices.astype(np.int32),
-            matrix.data,
-            1 / matrix.diagonal(),
-            rows,
+        starts = matrix.indptr.astype(np.int32)
+        columns = matrix.indices.astype(np.int32)
+        pivots = 1 / matrix.diagonal()
+        addresses = [
+            address("starts", starts, np.int32, size + 1),
+            address("columns", columns, np.int32, starts[-1]),
+            address("entries", matrix.data, np.float64, starts[-1]),
+            address("pivots", pivots, np.float64, size),
+            address("rows", rows, np.float64, size * bundles * BUNDLE),
         ]
-        _compiled()(*(array.ctypes.data for array in arrays), size, bundles, first, step)
+        _compiled()(*addresses, size, bundles, first, step)
     return rows[:, :count], lu.perm_c
 
 

@@ -7,6 +7,8 @@ from small_daes import heated, stepper_of
 
 from celldoe.solvers.strides import Strides, reaches
 
+pytestmark = pytest.mark.usefixtures("each_backend")
+
 
 def strides_of(steps, inputs, outputs, tolerance, most=np.inf):
     return Strides(reaches(steps, inputs, 1e-3, 1e-2, most), np.full(outputs, tolerance))

@@ -6,15 +6,14 @@ from typing import Any, NamedTuple
 import casadi as ca
 import numpy as np
 
-from .dae import Dae
-from .kernel import Array, select
-from .native.derivatives import gradients
-from .native.graph import ZERO, Graph
-from .native.memory import BUNDLE, lanes_for
-from .native.pivoting import Pattern, pattern
-from .native.tape import Tape
-
-SLACK = 1e-8  # a variable that rests on its bound may stray this far, relative to its size
+from ..dae import Dae
+from ..symbols import Array, select
+from ..task import Ranges
+from .derivatives import gradients
+from .graph import ZERO, Graph
+from .memory import BUNDLE, lanes_for
+from .pivoting import Pattern, pattern
+from .tape import Tape
 
 
 class Selection(NamedTuple):
@@ -42,21 +41,17 @@ class Layout:
         self._slopes = gradients(self._graph, self._equations, self._given[:size])
         self._algebraic_slopes = ca.Function("slopes", [point], [ca.jacobian(dae.g, dae.z)])
 
-        typical = np.r_[ca.Function("start", [dae.p], [dae.initial])(dae.p_guess).full().ravel(), dae.z_guess]
-        self._pattern = self.pivots_at(np.r_[typical, 0.0, dae.p_guess])
-        rates = ca.Function("rates", [point], [dae.f])(np.r_[typical, 1.0, dae.p_guess]).full().ravel()
-        floors = _floors(typical, rates)
-        bounds = dae.bounds[:, observed]
-        self._bounded = np.isfinite(bounds).sum(axis=0)
-        slack = SLACK * np.maximum(np.abs(bounds), np.r_[floors[:states], np.ones(len(dae.keys))][observed])
+        self.ranges = Ranges.of(dae, observed)
+        self._pattern = self.pivots_at(np.r_[self.ranges.typical, 0.0, dae.p_guess])
+        self._bounded = np.isfinite(dae.bounds[:, observed]).sum(axis=0)
         self._fields = {
             "size": size,
             "states": states,
-            "floors": floors,
+            "floors": self.ranges.floors,
             "observed": len(observed),
             "measured": measured,
-            "lowest": bounds[0] - slack[0],
-            "highest": bounds[1] + slack[1],
+            "lowest": self.ranges.lowest,
+            "highest": self.ranges.highest,
         }
 
     def pivots_at(self, point: Array) -> Pattern:
@@ -112,13 +107,3 @@ class Layout:
             "gradients": entries,
         }
         return Selection(tape, forcings, self._fields | fields | self.pivoted(tape, forcings, bundles, self._pattern))
-
-
-def _floors(starts: Array, rates: Array) -> Array:
-    """Errors count against 1, unless a variable starts far below that, or starts at zero and hardly moves.
-
-    Less than 1e-13 is rounding about zero, which says nothing.
-    """
-    sizes, speeds = np.abs(np.nan_to_num(starts)), np.abs(np.r_[rates, np.zeros(len(starts) - len(rates))])
-    sizes = np.where((sizes == 0) & (speeds < 1e-7), speeds, sizes)
-    return np.where((sizes > 1e-13) & (sizes < 1e-3), sizes, 1.0)

@@ -1,4 +1,4 @@
-"""The machine code against Pyomo's own evaluation, SciPy's integrator, and differences of whole runs."""
+"""Both back ends against Pyomo's own evaluation, SciPy's integrator, and differences of whole runs."""
 
 from concurrent.futures import ThreadPoolExecutor
 
@@ -14,7 +14,8 @@ from small_daes import heated, heated_chain, stepper_of
 
 from celldoe.solvers.expressions import flatten, template
 from celldoe.solvers.kernel import Kernel
-from celldoe.solvers.native.triangular import solve_many
+
+pytestmark = pytest.mark.usefixtures("each_backend")
 
 
 def differences(stepper, steps, inputs, p, size=1e-4):
@@ -77,8 +78,10 @@ def test_a_coupled_model_follows_scipy_and_its_sensitivities_follow_differences(
     assert stepper.run(steps, inputs, p, [11, 2]).sensitivities == pytest.approx(run.sensitivities[..., [11, 2]])
 
 
-def test_threads_share_a_stepper_and_get_the_serial_numbers():
-    steps, inputs = np.full(3000, 0.01), np.random.default_rng(0).uniform(0.5, 1.5, 3000)
+def test_threads_share_a_stepper_and_get_the_serial_numbers(each_backend):
+    count = 3000 if "native" in each_backend.integrator.__module__ else 30  # enough for the runs to overlap
+    steps = np.full(count, 0.01)
+    inputs = np.random.default_rng(0).uniform(0.5, 1.5, count)
 
     def work(stepper, seed):
         p = np.random.default_rng(seed).uniform(0.5, 1.5, 13)
@@ -145,9 +148,9 @@ def test_a_kernel_gives_casadis_values_and_second_derivatives(count):
 
 
 @pytest.mark.parametrize("count", [1, 8, 21])
-def test_many_right_hand_sides_are_solved_as_superlu_solves_them(count):
+def test_many_right_hand_sides_are_solved_as_superlu_solves_them(count, each_backend):
     rng = np.random.default_rng(count)
     matrix = rng.normal(size=(60, 60)) * (rng.random((60, 60)) < 0.1) + np.eye(60)[rng.permutation(60)]
     sides = rng.normal(size=(60, count)) * (rng.random((60, count)) < 0.3)
-    solved, order = solve_many(splu(csc_array(matrix)), csc_array(sides))
+    solved, order = each_backend.solve_many(splu(csc_array(matrix)), csc_array(sides))
     assert matrix @ solved[order] == pytest.approx(sides, abs=1e-9)

@@ -1,42 +1,15 @@
 """Lays a run out in memory, and hands it to the machine code a stretch at a time."""
 
-from typing import NamedTuple
-
 import numpy as np
 
-from .dae import Dae
-from .kernel import Array
+from ..dae import Dae
+from ..lock import symbolic_work
+from ..task import Ranges, Solved, Task
+from .collocation import compiled
 from .layout import Layout, Selection
-from .lock import symbolic_work
-from .native.collocation import compiled
-from .native.memory import BUNDLE, Memory, aligned, lanes_for, table
+from .memory import BUNDLE, Memory, aligned, lanes_for, table
 
 _WORK_PER_CALL = 5e6  # blocks times elements: under a tenth of a second, after which Python can see Ctrl-C
-
-
-class Task(NamedTuple):
-    steps: Array
-    inputs: Array
-    parameters: Array
-    selected: tuple[int, ...]
-    state: Array
-    state_sensitivities: Array
-    keep_stages: bool
-    keep_sensitivities: bool
-    reaches: Array | None  # see `Strides`
-    tolerances: Array  # for each observation
-
-
-class Solved(NamedTuple):
-    """The elements that were completed."""
-
-    observations: Array  # element, observed variable
-    sensitivities: Array
-    stages: Array
-    state_sensitivities: Array
-    extremes: Array  # observation, (least, -greatest); only toward a bound, and otherwise minus infinity
-    extreme_sensitivities: Array  # observation, side, selected parameter; without that change of sign
-    refused: Array | None  # the observations of a further element that was solved, but is out of bounds
 
 
 class Integrator:
@@ -51,11 +24,13 @@ class Integrator:
     def run(self, task: Task) -> Solved:
         count, wanted = len(task.steps), len(task.selected)
         selection = self._select(task.selected)
-        memory = _allocate(selection, len(self._derivative), task)
+        stages = len(self._derivative)
+        memory = _allocate(selection, self._layout.ranges, stages, task)
+        addresses = table(memory, memory.lengths(stages))
         stretch = 1 + int(_WORK_PER_CALL / (20 + len(memory.columns)) / (4 + memory.bundles))
         done, pivoted_at, converged = 0, -1, True
         while done < count:
-            last, addresses = int(memory.reaches[min(done + stretch, count) - 1]), table(memory)
+            last = int(memory.reaches[min(done + stretch, count) - 1])
             done = self._advance(addresses.ctypes.data, done, last)
             converged = bool(np.isfinite(memory.factored_step[0]))
             if done < last:
@@ -66,6 +41,7 @@ class Integrator:
                     pivots = self._layout.pivots_at(np.r_[memory.state, task.inputs[done], task.parameters])
                     fields = self._layout.pivoted(selection.tape, selection.forcings, memory.bundles, pivots)
                 memory = memory._replace(**fields, blocks=aligned(len(pivots.columns), *memory.blocks.shape[1:]))
+                addresses = table(memory, memory.lengths(stages))
                 pivoted_at = done
         if done < count and not task.keep_sensitivities:
             memory.state_sensitivities[:] = np.nan  # they are written only at the end of a stretch
@@ -89,7 +65,7 @@ class Integrator:
         return selection
 
 
-def _allocate(selection: Selection, stages: int, task: Task) -> Memory:
+def _allocate(selection: Selection, ranges: Ranges, stages: int, task: Task) -> Memory:
     fields, lanes = selection.fields, lanes_for(stages)
     count, size, bundles, wanted = len(task.steps), fields["size"], fields["bundles"], len(task.selected)
     work = aligned(len(selection.tape.work), lanes)
@@ -99,14 +75,13 @@ def _allocate(selection: Selection, stages: int, task: Task) -> Memory:
     start[:size, :wanted], start[size:, :wanted] = task.state_sensitivities, np.eye(wanted)
     carried[:] = start.reshape(size + wanted, bundles, BUNDLE).transpose(1, 0, 2)
     change, taken, last_change = aligned(3, size, lanes)
-    # The machine code checks no length, so these are made to fit or raise.
     steps, inputs, state = np.empty(count), np.empty(count), np.empty(size)
     steps[:], inputs[:], state[:] = task.steps, task.inputs, task.state
-    singly, level = np.arange(1, count + 1, dtype=np.int32), np.abs(np.diff(inputs)) <= 1e-3 * (1 + np.abs(inputs[1:]))
-    reaches, calm = singly.copy(), np.zeros(count, dtype=np.int32)
+    reaches = task.stride_ends(stages)
+    longest = 1 + int((reaches - np.arange(1, count + 1)).max(initial=0))
+    level = np.abs(np.diff(inputs)) <= 1e-3 * (1 + np.abs(inputs[1:]))
+    calm = np.zeros(count, dtype=np.int32)
     calm[2:] = level[1:] & level[:-1]
-    if task.reaches is not None and stages > 2 and not task.keep_stages:
-        reaches[1:] = np.maximum.accumulate(np.clip(task.reaches, singly, count)[1:])
     return Memory(
         **fields,
         steps=steps,
@@ -116,21 +91,23 @@ def _allocate(selection: Selection, stages: int, task: Task) -> Memory:
         calm=calm,
         reaches=reaches,
         tolerances=np.full(fields["observed"], task.tolerances, dtype=float),
-        first_observed_stage=0 if (reaches > singly).any() else stages - 1,
+        first_observed_stage=0 if longest > 1 else stages - 1,
         kept=int(task.keep_stages),
         kept_sensitivities=int(task.keep_sensitivities),
         outputs=np.empty((count, fields["observed"])),
         sensitivities=np.empty((count, fields["measured"], bundles * BUNDLE)),
         stages=np.empty((count if task.keep_stages else 1, stages, size)),
         state_sensitivities=np.empty((count if task.keep_sensitivities else 1, size, bundles * BUNDLE)),
-        extremes=np.where(np.isfinite(np.column_stack([fields["lowest"], fields["highest"]])), np.inf, -np.inf),
+        extremes=ranges.no_extremes(),
         extreme_sensitivities=np.zeros((fields["observed"], 2, bundles * BUNDLE)),
         state=state,
         carried=carried,
         factored_step=np.full(1, np.nan),
         last_step=np.zeros(1),
         earlier=np.zeros(fields["observed"]),
-        weights=aligned(1 + int((reaches - singly).max(initial=0)), lanes),
+        longest_stride=longest,
+        weights=aligned(longest, lanes),
+        work_rows=len(selection.tape.work),
         work=work,
         blocks=aligned(len(fields["columns"]), stages, lanes),
         places=np.empty(size, dtype=np.int64),
