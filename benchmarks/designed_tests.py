@@ -1,10 +1,11 @@
 """Does a designed test keep its promise? It and HPPC are run on imperfect cells, and each run is fitted.
 
-    python benchmarks/designed_tests.py FOLDER [--cell chen2020] [--cells 20] [--lab SCRIPT] [--tests 1]
+    python benchmarks/designed_tests.py FOLDER [--cell chen2020] [--cells 20] [--lab [SCRIPT]] [--tests 1]
 
 The cells are celldoe's own P2D with every effect drawn from its prior, and the seven scales scattered.
-With --lab they are another simulator's: `SCRIPT PROTOCOL.csv OUT.csv --cell N --soc X` writes the run, and prints
-{"scales": {...}} as JSON. --tests runs a campaign of so many on each cell. FOLDER keeps what is done, so a run goes on.
+With --lab they are those of lab_cell.py, or of another simulator: `SCRIPT PROTOCOL.csv OUT.csv --cell N --soc X`
+writes the run, and prints {"scales": {...}} as JSON. --tests runs a campaign of so many on each cell. FOLDER keeps
+what is done, so that an interrupted run goes on; use another for other cells.
 """
 
 import argparse
@@ -21,6 +22,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from locations import LAB_CELL
 
 from celldoe.data import DEFAULT_PARAMETERS, Cell, Measurement, Protocol, load_cell, read_log, write_bdf
 from celldoe.data.cells.scales.naming import find_parameter
@@ -65,7 +67,7 @@ def own_plant(cell: Cell) -> Plant:
     return run
 
 
-def lab_plant(script: str, folder: Path) -> Plant:
+def lab_plant(script: Path, folder: Path) -> Plant:
     def run(protocol: Protocol, number: int, repeat: int) -> tuple[Measurement, dict[str, float]]:
         given, logged = write_bdf(protocol, folder / f"protocol{number}.csv"), folder / f"log{number}.csv"
         command = [sys.executable, script, given, logged, "--cell", number, "--soc", SOC, "--repeat", repeat]
@@ -144,9 +146,11 @@ def main() -> None:
     parser.add_argument("--cell", default="chen2020")
     parser.add_argument("--cells", type=int, default=20)
     parser.add_argument("--fits", type=int, nargs=2, help="fit only so many cells: of the design, and of HPPC")
-    parser.add_argument("--lab")
+    parser.add_argument("--lab", nargs="?", type=Path, const=LAB_CELL, metavar="SCRIPT")
     parser.add_argument("--tests", type=int, default=1)
     args = parser.parse_args()
+    if args.lab == LAB_CELL and args.cell != "chen2020":
+        parser.error("the laboratory cell is an LG M50, so --lab needs --cell chen2020, or a script for your cell")
     args.folder.mkdir(parents=True, exist_ok=True)
     cell = load_cell(args.cell)
     running = lab_plant(args.lab, args.folder) if args.lab else own_plant(cell)

@@ -1,10 +1,13 @@
 """Heat, hysteresis, blends, the electrolyte's laws and the built-in cells, against PyBaMM.
 
-python benchmarks/effect_traces.py make BPX_FOLDER [CASE...]   writes tests/reference/effects
-python benchmarks/effect_traces.py compare BPX_FOLDER          the table of docs/models.md
-python benchmarks/effect_traces.py round-trip BPX_FOLDER       the figures of docs/cells.md
+python benchmarks/effect_traces.py make [CASE...]      writes tests/reference/effects
+python benchmarks/effect_traces.py compare [CASE...]   the table of docs/models.md
+python benchmarks/effect_traces.py round-trip          the figures of docs/cells.md
+
+The BPX files are those of fetch_data.py.
 """
 
+import argparse
 import ast
 import re
 import sys
@@ -13,6 +16,7 @@ from importlib import import_module
 from pathlib import Path
 
 import numpy as np
+from locations import add_outside_option, required
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests" / "support"))
 import pybamm_cases as cases
@@ -140,8 +144,15 @@ def round_trip(folder, scratch, names):
 
 
 if __name__ == "__main__":
-    task, folder, *names = sys.argv[1:]
+    tasks = {"make": make, "compare": compare, "round-trip": round_trip}
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("task", choices=tasks)
+    parser.add_argument("names", nargs="*", metavar="CASE")
+    add_outside_option(parser)
+    args = parser.parse_args()
+    names = args.names or [*cases.EXPORTED, *cases.THIRD_PARTY, *cases.PUBLISHED]
+    for name in set(names) & set(cases.THIRD_PARTY):
+        required(args.outside / "bpx" / cases.THIRD_PARTY[name])
     with tempfile.TemporaryDirectory() as scratch:
         tempfile.tempdir = scratch  # the bpx package leaves a file behind for each formula
-        job = {"make": make, "compare": compare, "round-trip": round_trip}[task]
-        job(Path(folder), Path(scratch), names or [*cases.EXPORTED, *cases.THIRD_PARTY, *cases.PUBLISHED])
+        tasks[args.task](args.outside / "bpx", Path(scratch), names)

@@ -1,10 +1,11 @@
 """The default fit on cells that are not ideal: the tables of docs/fit.md.
 
-    python benchmarks/real_cells.py measured FOLDER [NAME ...]
-    python benchmarks/real_cells.py lab SCRIPT PROTOCOL.csv FOLDER [--cells 20] [--only none]
+    python benchmarks/real_cells.py measured [NAME ...] [--outside DIR]
+    python benchmarks/real_cells.py lab FOLDER [--cells 20] [--only none] [--script SCRIPT] [--protocol PROTOCOL.csv]
 
-`measured` reads FOLDER/measured and FOLDER/bpx. `lab` has another simulator make the runs, which FOLDER keeps:
-`SCRIPT PROTOCOL.csv OUT.csv --cell N --soc X` writes one, and prints {"scales": {...}} as JSON.
+`measured` fits the files of fetch_data.py. `lab` has lab_cell.py run the varied hour, and FOLDER keeps the runs.
+Any simulator can take its place: `SCRIPT PROTOCOL.csv OUT.csv --cell N --soc X` writes a run, and prints
+{"scales": {...}} as JSON.
 """
 
 import argparse
@@ -15,6 +16,7 @@ import time
 from pathlib import Path
 
 import numpy as np
+from locations import LAB_CELL, VARIED_HOUR, add_outside_option, required
 
 from celldoe.data import read_measurement
 from celldoe.estimation import Comparison, fit
@@ -32,11 +34,14 @@ def shown(run: Comparison) -> str:
     return f"{1e3 * run.rmse:.1f} mV{warmth}{'' if run.followed else ' (not followed to the end)'}"
 
 
-def measured(folder: Path, names: list[str]) -> None:
+def measured(outside: Path, names: list[str]) -> None:
+    if unknown := set(names) - set(MEASURED):
+        raise SystemExit(f"There is no measured cell {min(unknown)!r}; there are {', '.join(MEASURED)}.")
     for name in names or MEASURED:
-        (cell, options), began = MEASURED[name], time.process_time()
-        runs = [read_measurement(path) for path in sorted((folder / "measured" / name).glob("*.csv"))]
-        result = fit(runs, folder / cell if "/" in cell else cell, **options)
+        cell, options = MEASURED[name]
+        began = time.process_time()
+        runs = [read_measurement(path) for path in sorted(required(outside / "measured" / name).glob("*.csv"))]
+        result = fit(runs, required(outside / cell) if "/" in cell else cell, **options)
         print(f"{name}: {result.model}, {result.solver.status}, {time.process_time() - began:.0f} s of CPU")
         for run, alone in zip(result.runs, result.left_out, strict=True):
             print(
@@ -48,17 +53,17 @@ def measured(folder: Path, names: list[str]) -> None:
 
 
 def lab(script: Path, protocol: Path, folder: Path, cells: int, only: str | None) -> None:
-    errors, covered = [], []
-    folder.mkdir(exist_ok=True)
+    errors = []
+    covered = []
+    folder.mkdir(parents=True, exist_ok=True)
     for number in range(cells):
         log = folder / f"{only or 'cell'}{number}.csv"
-        if not log.exists():
-            made = [sys.executable, script, protocol, log, "--cell", str(number), "--soc", "0.9"]
-            log.with_suffix(".json").write_bytes(subprocess.check_output(made + ["--only", only] * bool(only)))
-        truth, result = (
-            json.loads(log.with_suffix(".json").read_text())["scales"],
-            fit(read_measurement(log), "chen2020"),
-        )
+        hidden = log.with_suffix(".json")
+        if not hidden.exists():  # it is written last
+            command = [sys.executable, script, protocol, log, "--cell", str(number), "--soc", "0.9"]
+            hidden.write_bytes(subprocess.check_output([*command, "--only", only] if only else command))
+        truth = json.loads(hidden.read_text())["scales"]
+        result = fit(read_measurement(log), "chen2020")
         found = [result.parameters[name] for name in truth]
         errors.append([np.log(p.scale / true) for p, true in zip(found, truth.values(), strict=True)])
         covered.append(
@@ -77,12 +82,13 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     studies = parser.add_subparsers(required=True)
     (one := studies.add_parser("measured")).set_defaults(study=measured)
-    one.add_argument("folder", type=Path)
-    one.add_argument("names", nargs="*")
+    one.add_argument("names", nargs="*", metavar="NAME", help=f"of {', '.join(MEASURED)}; all by default")
+    add_outside_option(one)
     (other := studies.add_parser("lab")).set_defaults(study=lab)
-    for name in ("script", "protocol", "folder"):
-        other.add_argument(name, type=Path)
+    other.add_argument("folder", type=Path)
     other.add_argument("--cells", type=int, default=20)
-    other.add_argument("--only")
+    other.add_argument("--only", help="the imperfections to keep, or none")
+    other.add_argument("--script", type=Path, default=LAB_CELL)
+    other.add_argument("--protocol", type=Path, default=VARIED_HOUR)
     arguments = vars(parser.parse_args())
     arguments.pop("study")(**arguments)

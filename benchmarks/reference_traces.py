@@ -1,13 +1,14 @@
 """Makes the 2C, LFP and LG M50 traces of tests/reference with PyBaMM's DFN on a fine mesh.
 
-python benchmarks/reference_traces.py LFP_BPX_FILE
+python benchmarks/reference_traces.py [--outside DIR]
 """
 
-import sys
+import argparse
 import tempfile
 from pathlib import Path
 
 import numpy as np
+from locations import add_outside_option, required
 from pybamm_peer import dfn
 
 from celldoe.data import Measurement, Protocol, load_cell, read_protocol, write_bdf, write_bpx
@@ -29,8 +30,11 @@ def make(name, source, soc, c_rates):
 
 
 if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    add_outside_option(parser)
+    lfp = required(parser.parse_args().outside / "bpx" / "lfp_18650_cell_BPX.json")
     bangbang = read_protocol(REFERENCE / "bangbang.p2d.bdf.csv").current[1:101] / 18
     make("cc_2c", "doyle1996", 1.0, np.full(160, 2.0))
     make("bangbang_2c", "doyle1996", 0.8, 2 * bangbang)
-    make("lfp_soc60", sys.argv[1], 0.6, bangbang)
+    make("lfp_soc60", str(lfp), 0.6, bangbang)
     make("chen2020_soc60", "chen2020", 0.6, bangbang)
