@@ -1,4 +1,4 @@
-"""The examples, and the release's own copies of them, unchanged."""
+"""The examples, and each release's own copies of them, unchanged."""
 
 import re
 import runpy
@@ -11,9 +11,11 @@ EXAMPLES, RELEASED = ROOT / "examples", ROOT / "tests" / "release" / "examples"
 
 
 def versions_of(name):
-    """Runs a test on the released script, and on today's if that differs."""
-    texts = {path.read_text("utf-8"): path for path in (EXAMPLES / name, RELEASED / name) if path.exists()}
-    return pytest.mark.parametrize("script", texts.values(), ids=lambda path: path.parents[1].name)
+    """Runs a test on each released text of the script, and on today's if that differs."""
+    paths = (*EXAMPLES.glob(name), *sorted(RELEASED.glob(f"*/{name}")))
+    assert paths, f"there is no example {name}"
+    texts = {path.read_text("utf-8"): path for path in paths}
+    return pytest.mark.parametrize("script", texts.values(), ids=lambda path: path.parent.name)
 
 
 @pytest.fixture
@@ -31,6 +33,7 @@ def last_number(before, text):
     return float(re.findall(rf"{re.escape(before)}\s+([-\d.e]*\d)", text)[-1])
 
 
+@pytest.mark.slow
 @versions_of("campaign.py")
 def test_campaign(output_of, script):
     text = output_of(script)
@@ -39,6 +42,7 @@ def test_campaign(output_of, script):
     assert last_number("k_p", text) == pytest.approx(0.7, abs=0.02)
 
 
+@pytest.mark.slow
 @versions_of("own_cell.py")
 def test_own_cell(output_of, script):
     text = output_of(script)
@@ -47,6 +51,7 @@ def test_own_cell(output_of, script):
     assert last_number("k_n", text) == pytest.approx(1.4, abs=0.05)
 
 
+@pytest.mark.slow
 @versions_of("direct_pyomo.py")
 def test_direct_pyomo(output_of, script):
     text = output_of(script)
@@ -55,6 +60,7 @@ def test_direct_pyomo(output_of, script):
     assert last_number("scale[k_p] =", text) == pytest.approx(0.8, abs=0.02)
 
 
+@pytest.mark.slow
 @versions_of("added_constraint.py")
 def test_added_constraint(output_of, script):
     text = output_of(script)
@@ -63,18 +69,22 @@ def test_added_constraint(output_of, script):
     assert last_number("RMS current", text) == pytest.approx(0.6, abs=0.002)
 
 
-def test_a_model_with_an_added_state(output_of):
-    rows = {line.split()[0]: line.split()[1:] for line in output_of(EXAMPLES / "film_model.py").splitlines()}
+@versions_of("film_model.py")
+def test_a_model_with_an_added_state(output_of, script):
+    rows = {line.split()[0]: line.split()[1:] for line in output_of(script).splitlines()}
     for name, truth in {"R_film": 1.3, "tau_film": 0.7, "k_n": 1.0}.items():
         assert abs(float(rows[name][0]) - truth) < 3.5 * float(rows[name][1]) < 0.2
 
 
-def test_an_equivalent_circuit(output_of):
-    text = output_of(EXAMPLES / "circuit_model.py")
+@pytest.mark.slow
+@versions_of("circuit_model.py")
+def test_an_equivalent_circuit(output_of, script):
+    text = output_of(script)
     assert "pyomo engine, optimal" in text
     assert [last_number(name, text) for name in ("R_0", "R_1", "tau_1")] == pytest.approx([1.2, 1, 1.5], rel=0.03)
 
 
+@pytest.mark.slow
 @versions_of("demo.py")
 def test_the_demo_shows_truth_beside_estimate(script, tmp_path, capsys):
     demo = runpy.run_path(str(script))
@@ -86,6 +96,7 @@ def test_the_demo_shows_truth_beside_estimate(script, tmp_path, capsys):
 
 
 README = re.search(r"```python\n(.*?)```", (ROOT / "README.md").read_text("utf-8"), re.DOTALL)[1]
+RELEASED_READMES = {path.read_text("utf-8") for path in RELEASED.glob("*/readme.py")}
 
 
 def fitted_by(text, folder):
@@ -93,7 +104,8 @@ def fitted_by(text, folder):
     return runpy.run_path(str(script))["result"].parameters
 
 
-@pytest.mark.parametrize("text", sorted({README, (RELEASED / "readme.py").read_text("utf-8")}), ids=len)
+@pytest.mark.slow
+@pytest.mark.parametrize("text", sorted({README, *RELEASED_READMES}), ids=len)
 def test_the_readmes_python(text, capfd, monkeypatch, tmp_path):
     """Its design is safe, so it may charge only gently, which is what shows `D_s_n`."""
     monkeypatch.chdir(tmp_path)
@@ -104,10 +116,11 @@ def test_the_readmes_python(text, capfd, monkeypatch, tmp_path):
     assert "D_s_n" in capfd.readouterr().out and (tmp_path / "fit" / "report.html").exists()
 
 
+@pytest.mark.slow
 def test_the_released_readme_is_as_precise_as_ever_with_the_design_for_an_ideal_cell(monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
-    text = (RELEASED / "readme.py").read_text("utf-8").replace("duration=600,", 'duration=600, effects="none",')
-    found = fitted_by(text, tmp_path)
+    text = (RELEASED / "3eeea66" / "readme.py").read_text("utf-8")
+    found = fitted_by(text.replace("duration=600,", 'duration=600, effects="none",'), tmp_path)
     for name, truth in [("D_s_n", 1.5), ("k_p", 0.7), ("k_n", 1.0)]:
         assert abs(found[name].scale - truth) < 3.5 * found[name].std < 0.5
 

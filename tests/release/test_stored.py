@@ -1,4 +1,4 @@
-"""What the release wrote opens, and goes on as it would have."""
+"""What release 3eeea66 wrote opens, and goes on as it would have."""
 
 import shutil
 
@@ -19,6 +19,7 @@ def half_finished(tmp_path):
     return shutil.copytree(STORED / "half-finished", tmp_path / "campaign")
 
 
+@pytest.mark.slow
 def test_the_command_that_began_a_campaign_ends_it_as_the_release_did(half_finished):
     celldoe("run", *BEGUN_WITH.split(), "--experiments", 2, "--out", half_finished)
     now, then = strict_json(half_finished / "result.json"), strict_json(STORED / "half-finished.fit.json")
@@ -28,6 +29,7 @@ def test_the_command_that_began_a_campaign_ends_it_as_the_release_did(half_finis
         assert now["parameters"][name]["std"] == pytest.approx(estimate["std"], rel=0.01)
 
 
+@pytest.mark.slow
 def test_a_campaign_takes_a_further_experiment(half_finished):
     campaign = run(out=half_finished, experiments=3)
     assert campaign.experiments[2].variance < campaign.experiments[1].variance

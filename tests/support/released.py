@@ -1,21 +1,25 @@
-"""What programs may rely on, as lines of text. tests/release/ holds the lines of the release.
+"""What programs may rely on, as lines of text. tests/release/records/ holds the lines of each release.
 
-To record them, with the release installed: python tests/support/released.py
+tests/release/pin.py records them. Everything here also runs on the release, so it uses public names alone.
 """
 
 import inspect
 import json
-import tempfile
 from collections.abc import Mapping
+from dataclasses import fields as dataclass_fields
+from dataclasses import is_dataclass, replace
+from functools import cache
 from importlib import import_module
 from pathlib import Path
 
+import numpy as np
+import pytest
 import typer
 from commands import measurement, write_run
 from paths import ROOT
 
 from celldoe import driver
-from celldoe.data import Protocol, load_cell, read_log
+from celldoe.data import Function, Protocol, load_cell, read_log
 from celldoe.doe import design
 from celldoe.driver.bench import Problem
 from celldoe.driver.cli import app
@@ -23,9 +27,10 @@ from celldoe.estimation import fit
 from celldoe.models import simulate
 
 RECORDS = ROOT / "tests" / "release" / "records"
-PACKAGES = ["data", "data.logs", "solvers", "models", "doe", "estimation", "driver"]
-PACKAGES += ["driver.bench", "driver.campaign", "driver.study"]
+PACKAGES = ["data", "data.cells", "data.cells.bpx", "data.cells.builtin", "data.logs", "solvers", "models", "doe"]
+PACKAGES += ["estimation", "driver", "driver.batch", "driver.bench", "driver.campaign", "driver.study"]
 _QUICK = {"engine": "reduced", "estimate": ["D_s_p", "k_n"]}
+_SAFE = {"cell": "chen2020", "model": "spme", "soc": 0.6, "duration": 30, "step": 10, **_QUICK}
 _BEHIND_OPTIONS = {
     "design": "doe.DesignOptions",
     "fit": "estimation.FitOptions",
@@ -35,7 +40,10 @@ _BEHIND_OPTIONS = {
 
 
 def recorded(name):
-    return (RECORDS / f"{name}.txt").read_text("utf-8").splitlines()
+    """The lines of all releases. A later release's file holds only those that it added."""
+    paths = sorted(RECORDS.glob(f"*/{name}.txt"))
+    assert paths, f"no release has a record of {name}"
+    return [line for path in paths for line in path.read_text("utf-8").splitlines()]
 
 
 def lost(name, lines):
@@ -44,6 +52,11 @@ def lost(name, lines):
     required = {line for line in then | now if line.endswith(" required")}
     demanded = {line for line in required - then if line.split("(")[0].split()[0] in then}
     return sorted((then - required - now) | demanded)
+
+
+def slow_among(cases, *slow):
+    """The cases of a parametrised test, with those in `slow` marked so."""
+    return [pytest.param(case, marks=pytest.mark.slow) if case in slow else case for case in cases]
 
 
 def public():
@@ -88,6 +101,14 @@ def _arguments(path, thing):
         if p.kind is not p.KEYWORD_ONLY:
             yield f"{path}({p.name}) at position {place}"
         yield f"{path}({p.name}) {'required' if p.default is p.empty else 'optional'}"
+
+
+def constants():
+    """The names that a public constant lists: of models, effects, built-in cells and parameters."""
+    for path, thing in public():
+        # Which options suit IPOPT is a matter of tuning.
+        if isinstance(thing, Mapping | tuple | list | frozenset) and path != "solvers.WARM_IPOPT_OPTIONS":
+            yield from (f"{path} has {name}" for name in thing if isinstance(name, str))
 
 
 def flags():
@@ -136,6 +157,26 @@ def _keys(value, path):
         yield from _keys(value[0], f"{path}[]")
 
 
+def values(cell, path="cell"):
+    """Every field of a cell, by its path. A function is given by its values at three points."""
+    if isinstance(cell, Function):
+        points = [600.0, 1000.0, 1400.0] if ".electrolyte." in path else [0.3, 0.55, 0.8]
+        return {path: [float(cell(x)) for x in points]}
+    if is_dataclass(cell):
+        # `bpx` is JSON of a private layout. What it holds shows in the exported file.
+        parts = {field.name: getattr(cell, field.name) for field in dataclass_fields(cell) if field.name != "bpx"}
+    elif isinstance(cell, tuple):
+        parts = dict(enumerate(cell))
+    else:
+        return {path: cell}
+    return {key: value for name, part in parts.items() for key, value in values(part, f"{path}.{name}").items()}
+
+
+def pulses(cell):
+    """The cell's simulation of a minute, with the model, the effects and the initial state that it names itself."""
+    return simulate(Protocol.from_steps(cell.one_c * np.array([1.0, 0.0, -0.5]), 20), cell)
+
+
 def _saved(result, folder):
     result.save(folder) if hasattr(result, "save") else driver.save(result, folder)
     return fields(result, folder)
@@ -144,6 +185,32 @@ def _saved(result, folder):
 def _fit(folder):
     extras = {"check_model": True, "validate": [measurement(1)], "profile": True, "bootstrap": 20, "starts": 1}
     return _saved(fit(measurement(), **extras, **_QUICK), folder)
+
+
+@cache
+def real_run(seed=0):
+    """200 s of pulses on a chen2020 that warms up and differs from its file, with its temperature."""
+    currents = 5.0 * np.roll(np.repeat([1, 1, 0, -0.5, 1, 0, 0.5, -1], 5), -5 * seed)
+    cell = replace(load_cell("chen2020"), series_resistance=0.005)
+    scales = {"D_s_p": 0.7, "k_n": 1.4, "active_p": 0.97}
+    protocol = Protocol.from_steps(currents, 5.0)
+    return simulate(protocol, cell, scales=scales, soc=0.6, effects="heat", noise=0.0003, seed=seed)
+
+
+def _real_fit(folder):
+    result = fit([real_run(0), real_run(1)], "chen2020", "spme", effects="all", validate=[real_run(2)], **_QUICK)
+    return _saved(result, folder)
+
+
+def _series(folder):
+    ambients = {"tests": 2, "min_ambient": 288.15, "max_ambient": 303.15}
+    yield from _saved(design(**_SAFE, effects="heat", **ambients), folder)
+    yield from (f"file test_2/{path.name}" for path in (folder / "test_2").iterdir())
+
+
+def _real_campaign(folder):
+    yield from fields(driver.run(**_SAFE, effects="resistance,heat", out=folder, experiments=1), folder)
+    yield from (f"file {path.relative_to(folder).as_posix()}" for path in folder.glob("experiment-01/**/*"))
 
 
 # Each makes a small result with every optional part, in a folder.
@@ -159,18 +226,9 @@ RESULTS = {
     "benchmark": lambda folder: _saved(
         driver.benchmark([Problem("simulate", "spme-pozzi", 5)], ["bundled"], starts=["warm"]), folder
     ),
+    "parmest-fit": lambda folder: _saved(fit(measurement(), starts=1, **{**_QUICK, "engine": "pyomo"}), folder),
+    "real-fit": _real_fit,
+    "safe-design": lambda folder: _saved(design(**_SAFE, effects="all"), folder),
+    "series": _series,
+    "real-campaign": _real_campaign,
 }
-
-
-def _record(name, lines):
-    RECORDS.mkdir(exist_ok=True)
-    (RECORDS / f"{name}.txt").write_text("".join(f"{line}\n" for line in sorted(set(lines))), "utf-8")
-
-
-if __name__ == "__main__":
-    _record("api", api())
-    _record("flags", flags())
-    study = lambda folder: fields(driver.reproduce(folder, engine="reduced", experiments=1, duration=50), folder)  # noqa: E731
-    for kind, make in {**RESULTS, "study": study}.items():
-        with tempfile.TemporaryDirectory() as scratch:
-            _record(kind, make(Path(scratch)))
