@@ -1,6 +1,6 @@
 """One measurement in a process of its own: python benchmarks/cases.py FUNCTION JSON_ARGUMENTS. It prints JSON.
 
-Those that also run on the released commit use its interface alone.
+run.py also runs these on another revision of celldoe, so they use released names wherever they can.
 Imports stand inside the functions, so that each process loads only the tool that it measures.
 """
 
@@ -122,6 +122,15 @@ def real_fit(files):
         "model": result.model,
         "iterations": result.solver.iterations,
     }
+
+
+def real_design():
+    """The safe hour of designed_tests.py."""
+    from celldoe.doe import design
+
+    hour = {"soc": 0.9, "duration": 3600, "min_hold": 10, "max_discharge_c_rate": 2, "max_charge_c_rate": 1}
+    seconds, result = timed(lambda: design("chen2020", **hour, max_temperature=313.15))
+    return {"seconds": seconds, "criterion": result.criterion.value, "status": result.solver.status}
 
 
 def real_peer(files, whole):

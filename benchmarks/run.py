@@ -1,6 +1,6 @@
-"""Speed and memory beside the peers and the released commit: python benchmarks/run.py [GROUP ...]
+"""Speed and memory beside the peers and another revision: python benchmarks/run.py [GROUP ...] [--against REV]
 
-Needs the `peers` extra, git and Unix. docs/performance.md has the method, and says where the measured files are from.
+Needs Unix, git, the `peers` extra and the files of fetch_data.py. docs/performance.md has the method.
 """
 
 import argparse
@@ -13,7 +13,8 @@ from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
-from harness import HERE, RELEASE, Harness, UnavailableError, in_turns, row
+from harness import Harness, UnavailableError, in_turns, row
+from locations import HERE, add_outside_option
 
 from celldoe.data import DEFAULT_PARAMETERS, PAPER_GUESS, default_bounds, load_cell, physical_value, write_bpx
 
@@ -21,6 +22,7 @@ REFERENCE = HERE.parent / "tests" / "reference"
 STEPS, DESIGNED = (str(REFERENCE / f"{name}.p2d.bdf.csv") for name in ("bangbang", "designed"))
 GUESS = [f"--scale={name}={scale}" for name, scale in PAPER_GUESS.items()]
 EQUAL_ERROR = 0.3  # mV
+DEFAULT_REVISION = "0987b43"
 
 
 def for_peers(h, source, soc):
@@ -37,31 +39,38 @@ def bounds_of(source):
 def real_cell(h):
     """The default fit of the LG M50T."""
     files = [h.outside(f"measured/lg_m50t/{name}.bdf.csv") for name in ("c20", "hppc")]
-    ours = row("celldoe", h.measure("real_fit", files=files))
+    ours, _ = h.compare_case("LG M50T fit", "real_fit", files=files)
+    h.need_peer()
     step = row("PyBaMM's DFN, one step of least squares", h.measure("real_peer", files=files, whole=h.whole))
     theirs = step["seconds"] * ours["iterations"]
-    h.judge("LG M50T fit: times faster than SciPy on PyBaMM, in as many steps", theirs / ours["seconds"], least=30)
+    h.ratio("LG M50T fit: times faster than SciPy on PyBaMM, in as many steps", theirs / ours["seconds"])
+
+
+def real_design(h):
+    h.compare_case("A safe hour for the LG M50", "real_design")
 
 
 def real_growth(h):
     """The default fit of one hour of a real cell, logged at 5 s and at 0.5 s."""
-    usual, tenfold = (row(f"{n} times the rows", h.measure("real_growth", factor=n)) for n in (1, 10))
+    usual, _ = h.compare_case("Real-cell fit of an hour", "real_growth", factor=1)
+    tenfold, _ = h.compare_case("Real-cell fit of an hour, ten times the rows", "real_growth", factor=10)
     for what, key in (("time", "seconds"), ("memory", "peak_MB")):
-        h.judge(f"Real-cell fit on ten times the rows: growth of the {what}", tenfold[key] / usual[key], most=10)
+        h.ratio(f"Real-cell fit on ten times the rows: growth of the {what}", tenfold[key] / usual[key])
 
 
 def drive_cycle(h):
     cell, data = h.outside("bpx/nmc_pouch_cell_BPX.json"), h.outside("measured/ae_nmc_pouch/NMC_25degC_DriveCycle.csv")
     soc = load_cell(cell).soc_at_rest_voltage(4.2)
     given = {"data": data, "noise": 0.0, "cell": cell, "options": {"starts": 1, "soc": soc}, "repeats": 1}
-    ours, _ = h.beside_release("Drive-cycle fit", partial(h.measure, "fit_celldoe", **given))
+    ours, _ = h.compare_case("Drive-cycle fit", "fit_celldoe", **given)
+    h.need_peer()
     problem = {**for_peers(h, cell, soc), "data": data, "guess": [1.0] * 7, "bounds": bounds_of(cell)}
     if h.whole:
         theirs = h.measure("fit_peer", tool="least_squares_fit", noise=0.0, held=False, **problem)
     else:
         theirs = h.measure("fit_peer_from_a_part", cell=cell, soc=soc, **problem)
     row("SciPy on PyBaMM's SPMe", theirs)
-    h.judge("Drive-cycle fit: times faster than SciPy on PyBaMM", theirs["seconds"] / ours["seconds"], least=50)
+    h.ratio("Drive-cycle fit: times faster than SciPy on PyBaMM", theirs["seconds"] / ours["seconds"])
 
 
 def _beside_the_dfn(h, label, solve, arguments, peer, settings):
@@ -70,6 +79,11 @@ def _beside_the_dfn(h, label, solve, arguments, peer, settings):
         return once | {"seconds": h.measure("p2d_pybamm", **peer, settings=own, repeats=3)["seconds"]}
 
     command = ["simulate", "--model", "p2d", "--current", peer["data"], "--out", "v.csv", *arguments]
+    h.compare(f"{label} solve", solve, rounds=2)
+    h.compare(
+        f"{label} process", lambda at_revision: h.command(*command, at_revision=at_revision), "process_seconds", 2
+    )
+    h.need_peer()
     turns = {"celldoe": lambda: solve() | h.command(*command)}
     for own in settings:
         turns[f"PyBaMM {'/'.join(map(str, own['points']))}, {'stepped' if own['stepped'] else 'one call'}"] = partial(
@@ -79,8 +93,8 @@ def _beside_the_dfn(h, label, solve, arguments, peer, settings):
     equal = [each for each in peers if each["error_mV"] <= max(EQUAL_ERROR, ours["error_mV"])]
     if not equal:
         raise UnavailableError(f"no setting of PyBaMM is within {EQUAL_ERROR} mV")
-    for what, key, least in (("in the solve", "seconds", 4), ("as a whole process", "process_seconds", 2.5)):
-        h.judge(f"{label}: times faster than PyBaMM {what}", min(each[key] for each in equal) / ours[key], least)
+    for what, key in (("in the solve", "seconds"), ("as a whole process", "process_seconds")):
+        h.ratio(f"{label}: times faster than PyBaMM {what}", min(each[key] for each in equal) / ours[key])
 
 
 def _dfn_settings(h, points, **more):
@@ -92,14 +106,13 @@ def _dfn_settings(h, points, **more):
 def p2d(h):
     peer = {**for_peers(h, "doyle1996", 1.0), "data": STEPS}
     _beside_the_dfn(h, "P2D", partial(h.measure, "p2d_celldoe"), [], peer, _dfn_settings(h, [20, 10, 8]))
-    h.beside_release("P2D solve", partial(h.measure, "p2d_celldoe"), rounds=2)
-    command = partial(h.command, "simulate", "--model", "p2d", "--current", STEPS, "--out", "v.csv")
-    h.beside_release("P2D process", lambda released: command(released=released), "process_seconds", rounds=2)
 
 
 def heated_p2d(h):
     """The LG M50 from 60 %. Each tool's error is against its own result on a much finer mesh."""
-    cell, data = for_peers(h, "chen2020", 0.6), str(h.folder / "heated.csv")
+    h.need_peer()  # it makes the reference trace
+    cell = for_peers(h, "chen2020", 0.6)
+    data = str(h.folder / "heated.csv")
     heated = {
         name: physical_value(load_cell("chen2020"), f"thermal.{name}", 1)[0] for name in ("heat_capacity", "cooling")
     }
@@ -112,89 +125,70 @@ def heated_p2d(h):
 
 
 def sensitivities(h):
-    found = row("P2D of the LG M50 with all effects", h.measure("sensitivities"))
-    h.judge("P2D with 40 sensitivities: time over that of its plain run", found["with_40"] / found["plain"], most=5)
+    found, _ = h.compare_case("P2D of the LG M50 with 40 sensitivities", "sensitivities", "with_40")
+    h.ratio("P2D with 40 sensitivities: time over that of its plain run", found["with_40"] / found["plain"])
 
 
 def long_steps(h):
     for name in ("lg_m50t/c20", "lg_m50t/hppc", "lg_m50_rates/2C_25degC"):
-        row(name, h.measure("long_steps", data=h.outside(f"measured/{name}.bdf.csv"), cell="chen2020"))
-    data, cell = h.outside("measured/ae_lfp_18650/LFP_25degC_Co20.csv"), h.outside("bpx/lfp_18650_cell_BPX.json")
-    row("LFP at C/20", h.measure("long_steps", data=data, cell=cell))
+        data = h.outside(f"measured/{name}.bdf.csv")
+        h.compare_case(f"Long steps, {name}", "long_steps", "process_seconds", data=data, cell="chen2020")
+    data = h.outside("measured/ae_lfp_18650/LFP_25degC_Co20.csv")
+    cell = h.outside("bpx/lfp_18650_cell_BPX.json")
+    h.compare_case("Long steps, LFP at C/20", "long_steps", "process_seconds", data=data, cell=cell)
 
 
 def _pyomo_fit(h, rows, runs=1):
     label = f"parmest, {runs} run(s) of {rows} samples"
-    return h.beside_release(label, partial(h.measure, "pyomo_fit", rows=rows, runs=runs), "process_seconds")
+    return h.compare_case(label, "pyomo_fit", "process_seconds", rows=rows, runs=runs)
 
 
 def _pyomo_design(h):
-    return h.beside_release(
-        "Pyomo.DoE, 200 steps", partial(h.measure, "design_celldoe", engine="pyomo", model="spme"), "process_seconds"
-    )
-
-
-def _line(first, second, at):
-    """Each figure on the line through two measurements, which stand at 0 and 1."""
-    return {key: first[key] + at * (second[key] - first[key]) for key in ("seconds", "process_seconds", "peak_MB")}
+    return h.compare_case("Pyomo.DoE, 200 steps", "design_celldoe", "process_seconds", engine="pyomo", model="spme")
 
 
 def parmest(h):
-    ours, theirs = _pyomo_fit(h, 200)
-    h.judge(
-        f"parmest, 200 samples: times faster than {RELEASE}", theirs["process_seconds"] / ours["process_seconds"], 2
-    )
-    if h.whole:
-        ours, theirs = _pyomo_fit(h, 1400)
-    else:
-        ours = row("parmest, 1400 samples", h.measure("pyomo_fit", rows=1400, runs=1))
-        longer = row(f"parmest, 500 samples, at {RELEASE}", h.measure("pyomo_fit", True, rows=500, runs=1))
-        theirs = row(f"parmest, 1400 samples, at {RELEASE}, extrapolated", _line(theirs, longer, 4))
-    h.judge(
-        f"parmest, 1400 samples: times faster than {RELEASE}", theirs["process_seconds"] / ours["process_seconds"], 4
-    )
-    h.judge(f"parmest, 1400 samples: memory over that of {RELEASE}", ours["peak_MB"] / theirs["peak_MB"], most=0.5)
+    for rows in (200, 1400):
+        _pyomo_fit(h, rows)
 
 
 def pyomo_doe(h):
-    ours, theirs = _pyomo_design(h)
-    h.judge(
-        f"Pyomo.DoE, 200 steps: times faster than {RELEASE}", theirs["process_seconds"] / ours["process_seconds"], 1.5
-    )
+    _pyomo_design(h)
+
+
+def _ten_experiments(design, one_run, three_runs):
+    """Ten designs, and fits of one to ten runs on the line through those of one and of three."""
+    if None in (design, one_run, three_runs):
+        return None
+    fits = {key: one_run[key] + np.arange(10) / 2 * (three_runs[key] - one_run[key]) for key in ("seconds", "peak_MB")}
+    return {
+        "seconds": 10 * design["seconds"] + fits["seconds"].sum(),
+        "peak_MB": max(design["peak_MB"], fits["peak_MB"][-1]),
+    }
 
 
 def campaign(h):
-    """Ten experiments are ten designs, and fits of one to ten runs."""
     if h.whole:
-        ours, theirs = h.beside_release("Ten experiments", partial(h.measure, "campaign"))
+        h.compare_case("Ten experiments", "campaign")
     else:
-        both = []
-        for label, design, one, three in zip(
-            ("", f" at {RELEASE},"), _pyomo_design(h), _pyomo_fit(h, 200), _pyomo_fit(h, 200, 3), strict=True
-        ):
-            fits = [_line(one, three, runs / 2) for runs in range(10)]
-            seconds = 10 * design["seconds"] + sum(fit["seconds"] for fit in fits)
-            peak = max(design["peak_MB"], fits[-1]["peak_MB"])
-            both.append(row(f"Ten experiments,{label} extrapolated", {"seconds": seconds, "peak_MB": peak}))
-        ours, theirs = both
-    h.judge(f"Ten experiments: times faster than {RELEASE}", theirs["seconds"] / ours["seconds"], least=3)
-    h.judge("Ten experiments: memory in GB", ours["peak_MB"] / 1e3, most=2)
+        ours, theirs = map(_ten_experiments, _pyomo_design(h), _pyomo_fit(h, 200), _pyomo_fit(h, 200, 3))
+        h.side_by_side("Ten experiments, extrapolated", ours, theirs)
 
 
 def fit(h):
     data = {"data": DESIGNED, "noise": 3e-4}
     given = {"cell": "doyle1996", "options": {"scales": dict(PAPER_GUESS), "starts": 1}, "repeats": 3}
-    h.beside_release("SPMe fit of 200 samples", partial(h.measure, "fit_celldoe", **data, **given), rounds=2)
+    h.compare_case("SPMe fit of 200 samples", "fit_celldoe", rounds=2, **data, **given)
+    h.need_peer()
     problem = {**data, **for_peers(h, "doyle1996", 1.0), "bounds": bounds_of("doyle1996")}
     problem["guess"] = [PAPER_GUESS[name] for name in DEFAULT_PARAMETERS]
     row("SciPy on PyBaMM's SPMe", h.measure("fit_peer", tool="least_squares_fit", held=True, **problem))
-    if not find_spec("pybop"):
-        raise UnavailableError("its last row needs PyBOP, which is not installed")
+    h.need_peer("pybop")
     row(f"PyBOP {version('pybop')}", h.measure("fit_peer", tool="pybop_fit", **problem))
 
 
 def design(h):
-    h.beside_release("Design on spme-pozzi", partial(h.measure, "design_celldoe", engine="reduced", model="spme-pozzi"))
+    h.compare_case("Design on spme-pozzi", "design_celldoe", engine="reduced", model="spme-pozzi")
     if h.whole:
         row("The paper's method in CasADi", h.measure("design_paper"))
 
@@ -208,41 +202,53 @@ def commands(h):
         ("celldoe design", ["design", "--engine", "reduced"], 1),
     ]:
 
-        def command(released, arguments=arguments):
-            out = ["--out", tempfile.mkdtemp(dir=h.folder)] * (len(arguments) > 1)
-            return h.command(*arguments, *out, released=released)
+        def command(at_revision, arguments=arguments):
+            out = ["--out", tempfile.mkdtemp(dir=h.folder)] if len(arguments) > 1 else []
+            return h.command(*arguments, *out, at_revision=at_revision)
 
-        h.beside_release(label, command, "process_seconds", rounds)
+        h.compare(label, command, "process_seconds", rounds)
 
 
 def growth(h):
-    for work in ("simulate", "simulate p2d", "fit", *["design"] * h.whole):
-        h.beside_release(f"{work}, 2000 samples", partial(h.measure, "growth", work=work, rows=2000))
+    for work in ("simulate", "simulate p2d", "fit", *(["design"] if h.whole else [])):
+        h.compare_case(f"{work}, 2000 samples", "growth", work=work, rows=2000)
 
 
-GROUPS = (real_cell, drive_cycle, p2d, heated_p2d, sensitivities, parmest, pyomo_doe, campaign, real_growth)
-GROUPS = {group.__name__: group for group in (*GROUPS, long_steps, fit, design, commands, growth)}
+GROUPS = (real_cell, real_design, drive_cycle, p2d, heated_p2d, sensitivities, parmest, pyomo_doe, campaign)
+GROUPS = {group.__name__: group for group in (*GROUPS, real_growth, long_steps, fit, design, commands, growth)}
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("groups", nargs="*", help=f"of {', '.join(GROUPS)}; all by default")
-    parser.add_argument("--outside", type=Path, default=HERE.parents[1] / "shared" / "outside", help="measured files")
+    parser.add_argument(
+        "--against",
+        default=DEFAULT_REVISION,
+        metavar="REV",
+        help="the git revision to compare with, or none; by default %(default)s",
+    )
+    parser.add_argument("--no-peers", action="store_true", help="leave out PyBaMM and PyBOP")
+    add_outside_option(parser)
     parser.add_argument("--whole", action="store_true", help="run the long baselines to their end, which takes hours")
     given = parser.parse_args()
     if unknown := set(given.groups) - set(GROUPS):
         parser.error(f"there is no group {min(unknown)!r}")
-    packages = ", ".join(f"{name} {version(name)}" for name in ("pyomo", "casadi", "llvmlite", "pybamm"))
+    installed = filter(find_spec, ("pyomo", "casadi", "llvmlite", "pybamm"))
+    packages = ", ".join(f"{name} {version(name)}" for name in installed)
     print(f"{platform.platform()}, {os.cpu_count()} cores, Python {platform.python_version()}, {packages}")
     with tempfile.TemporaryDirectory() as scratch:
-        h = Harness(Path(scratch), given.outside.resolve(), given.whole)
+        against = None if given.against == "none" else given.against
+        try:
+            h = Harness(Path(scratch), given.outside.resolve(), against, given.whole, peers=not given.no_peers)
+        except UnavailableError as error:
+            parser.error(f"{error}; give --against another, or none")
         for name in given.groups or GROUPS:
             print(name, flush=True)
             try:
                 GROUPS[name](h)
             except UnavailableError as error:
-                h.verdicts.append(f"{name}: not measured, since {error}")
-    print("", *h.verdicts, sep="\n")
+                h.note(f"{name}: not measured in full, since {error}")
+    print("", *h.summary, sep="\n")
 
 
 if __name__ == "__main__":
