@@ -1,5 +1,6 @@
 """Time series: the current that a test applies, and the voltage that it gives."""
 
+import logging
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
@@ -13,6 +14,20 @@ Mask = NDArray[np.bool_]
 Rows = NDArray[np.intp] | Mask | slice
 
 TEMPERATURE, AMBIENT, CYCLE, STEP = "temperature", "ambient", "cycle", "step"
+
+logger = logging.getLogger(__name__)
+
+
+class _Channels(dict[str, Array]):
+    """A series' own channels. They know its rows, so that `dataclasses.replace` can give it others."""
+
+    columns: tuple[Array, ...] = ()  # time, current and any voltage
+
+    def rows_of(self, columns: tuple[Array, ...]) -> NDArray[np.intp] | None:
+        """Where each row of `columns` stood, if all of them did."""
+        place = {row: index for index, row in enumerate(zip(*self.columns, strict=True))}
+        rows = [place.get(row) for row in zip(*columns, strict=True)]
+        return None if None in rows else np.array(rows)
 
 
 def _column(name: str, values: ArrayLike, length: int | None = None, *, gaps: bool = False) -> Array:
@@ -56,8 +71,24 @@ class Protocol:
         if backwards.size:
             raise InputError(f"Time runs backwards in row {backwards[0] + 1}; sort or split the series.")
         rows = len(self.time)
-        channels = {key: _column(f"channel {key!r}", values, rows, gaps=True) for key, values in self.channels.items()}
+        columns = self._checked_columns()
+        if isinstance(self.channels, _Channels) and self.channels.columns and len(self.channels.columns[0]) != rows:
+            self._carry_over(len(self.channels.columns[0]), self.channels.rows_of(columns))
+        channels = _Channels(
+            (key, _column(f"channel {key!r}", values, rows, gaps=True)) for key, values in self.channels.items()
+        )
+        channels.columns = columns
         object.__setattr__(self, "channels", channels)
+
+    def _checked_columns(self) -> tuple[Array, ...]:
+        return self.time, self.current
+
+    def _carry_over(self, former_length: int, rows: NDArray[np.intp] | None) -> None:
+        """From a series of another length: keep what belongs to these of its `rows`, or nothing if they are unknown."""
+        if rows is None and self.channels:
+            logger.warning("The new rows have no %s; `take` keeps a series' channels.", " or ".join(self.channels))
+        kept = {} if rows is None else {key: values[rows] for key, values in self.channels.items()}
+        object.__setattr__(self, "channels", kept)
 
     def take(self, rows: Rows) -> "Protocol":
         """Some of the rows, with their channels. Leaving out rows between others changes the charge; `thin` does not.
@@ -110,7 +141,6 @@ class Measurement(Protocol):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        object.__setattr__(self, "voltage", _column("voltage", self.voltage, len(self.time)))
         marked = np.array(self.set_aside)
         if not marked.any():
             marked = np.zeros(len(self.time), dtype=bool)
@@ -118,6 +148,15 @@ class Measurement(Protocol):
             raise InputError(f"set_aside must hold True or False for each of the {len(self.time)} rows.")
         marked.flags.writeable = False
         object.__setattr__(self, "set_aside", marked)
+
+    def _checked_columns(self) -> tuple[Array, ...]:
+        object.__setattr__(self, "voltage", _column("voltage", self.voltage, len(self.time)))
+        return self.time, self.current, self.voltage
+
+    def _carry_over(self, former_length: int, rows: NDArray[np.intp] | None) -> None:
+        super()._carry_over(former_length, rows)
+        if len(self.set_aside) == former_length:
+            object.__setattr__(self, "set_aside", () if rows is None else self.set_aside[rows])
 
     def take(self, rows: Rows) -> "Measurement":
         """Some of the rows as a plain Measurement, with the name, the channels and what is set aside.

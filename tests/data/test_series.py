@@ -43,3 +43,24 @@ def test_thinning_keeps_channels_and_passes_over_rows_set_aside():
     assert few.time[few.set_aside].tolist() == [499, 999]  # They end a step, and so carry its charge.
     assert {498, 500, 998} <= set(few.time)
     np.testing.assert_allclose(few.discharged, whole.discharged[few.time.astype(int)])
+
+
+def log_with_a_temperature():
+    time = np.arange(6.0)
+    return Measurement(time, np.ones(6), 4 - time / 10, channels={"temperature": 300 + time}, set_aside=time == 3)
+
+
+@pytest.mark.parametrize("rows", [slice(2, 5), slice(None, None, 3), slice(None)])
+def test_replacing_the_columns_with_some_of_their_rows_keeps_those_rows_channels(rows):
+    log = log_with_a_temperature()
+    part = replace(log, time=log.time[rows], current=log.current[rows], voltage=log.voltage[rows])
+    assert part.channels["temperature"].tolist() == (300 + part.time).tolist()
+    assert part.time[part.set_aside].tolist() == [3]
+
+
+def test_rows_that_cannot_be_told_again_get_no_other_rows_temperature(caplog):
+    log = log_with_a_temperature()
+    shifted = replace(log, time=log.time[2:] - 2, current=log.current[2:], voltage=log.voltage[2:])
+    assert shifted.channels == {} and not shifted.set_aside.any() and "no temperature" in caplog.text
+    with pytest.raises(InputError, match="has 2 rows but the time has 6"):
+        replace(log, channels={"temperature": [300, 301]})
