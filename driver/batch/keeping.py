@@ -19,6 +19,7 @@ from ..results.output import staged
 from ..results.reading import parameters_from_json, read_result
 
 _FIELD = "inputs_sha256"
+_FILES = "files_sha256"
 _SUMMED_UP = ("model", "engine", "solver", "cell", "initial_soc", "rmse_V", "rmse_before_V")
 
 
@@ -47,7 +48,13 @@ def store(contents: Mapping[str, bytes], inputs: str, folder: Path) -> None:
     with staged(folder) as scratch:
         for name, content in contents.items():
             (scratch / name).write_bytes(content)
-        write_json(json.loads(contents["result.json"]) | {_FIELD: inputs}, scratch / "result.json")
+        stamps = {_FIELD: inputs, _FILES: _digests(scratch)}
+        write_json(json.loads(contents["result.json"]) | stamps, scratch / "result.json")
+
+
+def _digests(folder: Path) -> dict[str, str]:
+    names = [name for name in FIT_FILES if name != "result.json"]
+    return {name: hashlib.sha256((folder / name).read_bytes()).hexdigest() for name in names}
 
 
 def kept(inputs: str, folder: Path) -> Document | None:
@@ -55,7 +62,7 @@ def kept(inputs: str, folder: Path) -> Document | None:
     try:
         document = read_result(folder)
         parameters_from_json(document["parameters"])
-    except (InputError, LookupError, TypeError, AttributeError):
+        whole = document[_FILES] == _digests(folder) and all(key in document for key in _SUMMED_UP)
+    except (InputError, LookupError, TypeError, AttributeError, OSError):
         return None
-    whole = all((folder / name).is_file() for name in FIT_FILES) and all(key in document for key in _SUMMED_UP)
     return document if whole and document.get(_FIELD) == inputs else None

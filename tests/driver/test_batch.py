@@ -44,6 +44,15 @@ def test_only_what_is_missing_or_damaged_is_fitted_again(whole, fitted, tmp_path
     assert fitted == ["cell0.csv", "cell2.csv"] and contents(out) == contents(whole[1])
 
 
+@pytest.mark.parametrize("name", ["cell.toml", "cell.bpx.json", "report.html"])
+def test_a_file_that_was_cut_short_is_written_again(whole, fitted, tmp_path, name):
+    out = shutil.copytree(whole[1], tmp_path / "out")
+    damaged = out / "cell1" / name
+    damaged.write_bytes(damaged.read_bytes()[:-20])
+    celldoe("fit", *whole[0], *FLAGS, "--out", out)
+    assert fitted == ["cell1.csv"] and contents(out) == contents(whole[1])
+
+
 @pytest.mark.parametrize("change", [("--soc", 0.999), ("--temperature", 300), ("--end", 150), ("--seed", 1), ()])
 def test_a_fit_of_other_inputs_is_not_kept(whole, fitted, tmp_path, change):
     file, out = whole[0][0], shutil.copytree(whole[1], tmp_path / "out")
