@@ -14,7 +14,6 @@ from .spme import SPME, SPME_POZZI
 
 BUILTIN_MODELS = {model.name: model for model in (SPM, SPME, SPME_POZZI, P2D)}
 MODELS = (SPME.name, SPME_POZZI.name, P2D.name)  # those with an electrolyte, which take all seven of the paper's scales
-_PAPERS_CELL = "doyle1996"  # a cell that is fitted from it keeps the name
 
 ModelChoice = Model | str | None
 EffectsChoice = str | Sequence[str]
@@ -43,9 +42,9 @@ def _words(effects: EffectsChoice) -> list[str]:
 
 
 def choose_effects(effects: EffectsChoice, cell: Cell | None = None, model: Model | None = None) -> tuple[str, ...]:
-    """The effects of a fit or a design. `auto` is none in the paper's setting, and otherwise all that the model has."""
+    """The effects of a fit or a design. `auto` is none for an ideal cell, and otherwise all that the model has."""
     words, offered = _words(effects), EFFECTS if model is None else model.effects
-    if words in (["none"], []) or (words == ["auto"] and cell is not None and cell.name == _PAPERS_CELL):
+    if words in (["none"], []) or (words == ["auto"] and cell is not None and cell.ideal):
         return ()
     if words in (["all"], ["auto"]):
         return offered

@@ -53,10 +53,15 @@ class Cell:
         The model that the cell was fitted with, or is restricted to.
     has_electrolyte
         If False, the electrolyte, the separator and the electrodes' pores hold placeholders.
+    ideal
+        If True, `effects="auto"` is none, as in Pozzi et al.: a fit allows for no effect of a real cell, and a design
+        keeps no limit on temperature or plating, and no safety margin.
     custom
         The numbers of a user's own model, each with its name.
     bpx
         The entries of a BPX file that no other field holds, as JSON. They do not count when cells are compared.
+    migrated
+        Whether `ideal` was set from the name, as files before format 3 require. It does not count either.
     """
 
     name: str
@@ -75,8 +80,10 @@ class Cell:
     effects: tuple[str, ...] = ()
     model: str = ""
     has_electrolyte: bool = True
+    ideal: bool = False
     custom: tuple[tuple[str, float], ...] = ()
     bpx: str = field(default="", repr=False, compare=False)
+    migrated: bool = field(default=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
         check_fields(self)
@@ -189,7 +196,8 @@ class Cell:
     def resized(self, capacity: float) -> "Cell":
         """The same electrodes in a cell of the nominal `capacity`, in A h: it has the same voltage at the same C-rate.
 
-        The outer shape is kept, so cooling grows more slowly than heat capacity.
+        The outer shape is kept, so cooling grows more slowly than heat capacity. It stands for a real cell, so it is
+        not `ideal`.
         """
         capacity = limits_of(self, "capacity").check("capacity", capacity)
         if (factor := capacity / self.capacity) == 1:
@@ -197,6 +205,7 @@ class Cell:
         return replace(
             self,
             name=f"{self.name} at {capacity:g} A h",
+            ideal=False,
             capacity=capacity,
             area=self.area * factor,
             series_resistance=self.series_resistance / factor,

@@ -1,10 +1,12 @@
 """Remarks on a cell that can be simulated, but probably is not the one that was meant."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from .builtin.doyle1996 import doyle1996
 from .cell import Cell
 from .checks import limits_of
 from .electrode import FARADAY
@@ -44,7 +46,7 @@ _ELECTROLYTE = {
 
 
 def cell_notes(cell: Cell) -> tuple[str, ...]:
-    """One sentence for each value far outside what is physical, and for what a BPX file held that is not used.
+    """A remark on each value far outside what is physical, on a cell marked ideal, and on unused entries of BPX.
 
     Parameters
     ----------
@@ -56,7 +58,23 @@ def cell_notes(cell: Cell) -> tuple[str, ...]:
         warm = cell.at_temperature(298.15) if abs(cell.temperature - 298.15) > 15 else cell
     except ValueError:
         warm = cell
-    return (*_material_notes(warm), *_size_notes(cell), *Remainder.parse(cell.bpx).notes)
+    return (*_ideal_notes(cell), *_material_notes(warm), *_size_notes(cell), *Remainder.parse(cell.bpx).notes)
+
+
+def _ideal_notes(cell: Cell) -> Iterator[str]:
+    """The paper's own cell needs none, unless an old file's name made it ideal."""
+    if not cell.ideal:
+        return
+    meaning = "by default a design keeps no temperature limit, plating limit or safety margin, and a fit has no effects"
+    if cell.migrated:
+        yield (
+            f"This cell was stored when the name {cell.name} made a cell ideal, and it keeps those results: {meaning}. "
+            "For a real cell, write ideal = false below the name in its file, or give --effects all."
+        )
+        return
+    paper = doyle1996().at_temperature(cell.temperature)
+    if replace(paper, name=cell.name, initial_soc=cell.initial_soc, custom=cell.custom) != cell:
+        yield f"This cell has ideal = true, so {meaning}. For a real cell, remove that, or give --effects all."
 
 
 def _material_notes(cell: Cell) -> Iterator[str]:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import fields
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +18,8 @@ from .functions import Function
 from .sections import Section
 from .thermal import Thermal
 
-FORMAT_VERSION = 2  # version 1 is the same without the keys below
+FORMAT_VERSION = 3  # the earlier ones are the same without some of the optional keys below
+IDEAL_BY_NAME = "doyle1996"  # before version 3, a cell of this name was ideal
 
 _PARTS = {
     "negative": Electrode,
@@ -29,7 +30,7 @@ _PARTS = {
 }
 _SECTIONS = (*_PARTS, "blend", "custom")
 # Written to a file only where they differ from their defaults, since most cells do without them.
-_SINCE_2 = (
+_OPTIONAL = (
     "hysteresis_half_width",
     "hysteresis_rate",
     "initial_hysteresis",
@@ -39,16 +40,18 @@ _SINCE_2 = (
     "effects",
     "model",
     "has_electrolyte",
+    "ideal",
     "bpx",
     "heat_capacity",
     "cooling",
 )
+_REMARKS = {"ideal": "no limit on temperature or plating, no margin, no effects: remove this line for a real cell"}
 
 
 def cell_from_toml(document: Mapping[str, Any], default_name: str) -> Cell:
     """The cell that a parsed TOML document, or the result of `cell_to_document`, describes."""
     root = Section(document if "name" in Section(document) else {**document, "name": default_name})
-    _check_version(root)
+    version = _version(root)
     root.allow_only("format_version", *_keys(Cell))
     given: dict[str, Any] = {}
     labels: dict[str, str] = {}
@@ -59,17 +62,21 @@ def cell_from_toml(document: Mapping[str, Any], default_name: str) -> Cell:
         given[name] = section.build(kind, _keys(kind, *_SECTIONS), None, **extra)
         labels.update({f"{name}.{key}": section.label(key) for key in _keys(kind)})
     custom = root.section("custom", optional=True).entries
-    return root.build(Cell, _keys(Cell, *_SECTIONS), labels, custom=custom, **given)
+    cell = root.build(Cell, _keys(Cell, *_SECTIONS), labels, custom=custom, **given)
+    if version < 3 and cell.name == IDEAL_BY_NAME and "ideal" not in root:
+        return replace(cell, ideal=True, migrated=True)
+    return cell
 
 
-def _check_version(root: Section) -> None:
+def _version(root: Section) -> int:
     label, version = root.label("format_version"), unquoted(root.get("format_version"))
     if version is None:
         raise FieldError(label, f"is missing; begin a cell file with format_version = {FORMAT_VERSION}")
-    if isinstance(version, bool) or version not in (1, FORMAT_VERSION):
+    if isinstance(version, bool) or version not in range(1, FORMAT_VERSION + 1):
         newer = isinstance(version, int | float) and version > FORMAT_VERSION
         remedy = "upgrade celldoe" if newer else f"write format_version = {FORMAT_VERSION}"
-        raise FieldError(label, f"is {version!r:.20}, but this celldoe reads versions 1 and {FORMAT_VERSION}; {remedy}")
+        raise FieldError(label, f"is {version!r:.20}, but this celldoe reads versions 1 to {FORMAT_VERSION}; {remedy}")
+    return int(version)
 
 
 def _blend(electrode: Section) -> tuple[Material, ...]:
@@ -82,7 +89,7 @@ def _blend(electrode: Section) -> tuple[Material, ...]:
 
 
 def _keys(kind: type, *but: str) -> dict[str, str]:
-    return {field.name: field.name for field in fields(kind) if field.name not in but}
+    return {field.name: field.name for field in fields(kind) if field.name not in (*but, "migrated")}
 
 
 def cell_to_document(cell: Cell) -> dict[str, Any]:
@@ -129,9 +136,9 @@ def _entries(part: Any) -> list[str]:
     lines, defaults = [], {field.name: field.default for field in fields(part)}
     for name, plain in _values(part).items():
         value = getattr(part, name)
-        if name not in _SINCE_2 or value != defaults[name]:
-            unit = limits_of(part, name).unit if isinstance(value, float | Function) else ""
-            lines.append(f"{name} = {_inline(plain)}" + (f"  # {unit}" if unit else ""))
+        if name not in _OPTIONAL or value != defaults[name]:
+            remark = limits_of(part, name).unit if isinstance(value, float | Function) else _REMARKS.get(name)
+            lines.append(f"{name} = {_inline(plain)}" + (f"  # {remark}" if remark else ""))
     return lines
 
 

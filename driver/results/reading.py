@@ -111,7 +111,7 @@ def _is_either(given: Cell, base: Cell, fitted: Cell) -> bool:
     given = given.at_temperature(base.temperature)
 
     def matches(known: Cell) -> bool:
-        return replace(given, name=known.name, initial_soc=known.initial_soc) == known
+        return replace(given, name=known.name, ideal=known.ideal, initial_soc=known.initial_soc) == known
 
     if matches(base) or matches(fitted):
         return True

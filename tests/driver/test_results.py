@@ -117,7 +117,7 @@ def test_a_newer_or_damaged_result_is_refused(tmp_path, change, cause):
 
 
 def test_a_newer_cell_file_is_refused(tmp_path):
-    text = (STORED / "fit" / "cell.toml").read_text().replace("format_version = 1", "format_version = 3")
+    text = (STORED / "fit" / "cell.toml").read_text().replace("format_version = 1", "format_version = 4")
     (tmp_path / "cell.toml").write_text(text)
     assert "upgrade celldoe" in celldoe("convert", tmp_path / "cell.toml", "--out", tmp_path / "o.json", status=2).error
 

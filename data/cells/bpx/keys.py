@@ -62,6 +62,7 @@ PHASES = ("Primary", "Secondary")
 
 # Under "User-defined", for what only celldoe reads.
 OWN = "celldoe: "
+IDEAL = OWN + "ideal"
 SIGNATURE = "Written by celldoe."
 
 

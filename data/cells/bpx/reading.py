@@ -20,7 +20,7 @@ from ..functions import Function
 from ..remainder import Remainder
 from ..sections import Section
 from ..thermal import Body, Thermal
-from ..toml_format import cell_to_document
+from ..toml_format import IDEAL_BY_NAME, cell_to_document
 from . import keys
 from .electrodes import ElectrodeReader, read_separator
 from .electrolytes import read_concentration, read_electrolyte
@@ -31,8 +31,10 @@ _SWITCH = Range("", 0, 1)
 
 
 def fingerprint(cell: Cell) -> str:
-    """Changes with every value of the cell, apart from its name."""
-    return hashlib.sha256(json.dumps({**cell_to_document(cell), "name": "", "bpx": ""}).encode()).hexdigest()[:16]
+    """Changes with every physical value of the cell. Cell files keep it, so it stays that of their version 2."""
+    document = {**cell_to_document(cell), "format_version": 2, "name": "", "bpx": ""}
+    del document["ideal"]
+    return hashlib.sha256(json.dumps(document).encode()).hexdigest()[:16]
 
 
 def cell_from_bpx(document: Mapping[str, Any], default_name: str) -> Cell:
@@ -174,8 +176,11 @@ def _with_own_entries(cell: Cell, extras: UserDefined) -> Cell:
     """Restore what celldoe wrote beside the standard's fields."""
     materials = (*cell.negative.materials, *cell.positive.materials)
     on = {"heat": False, "hysteresis": any(material.hysteresis_half_width.constant != 0 for material in materials)}
+    by_name = cell.name == IDEAL_BY_NAME and keys.IDEAL not in extras.section
     cell = replace(
         cell,
+        ideal=bool(extras.number(keys.IDEAL, _SWITCH, by_name)),
+        migrated=by_name,
         effects=tuple(name for name in EFFECTS if extras.number(keys.OWN + name, _SWITCH, on[name])),
         model=next(iter(extras.starting_with(keys.OWN + "model ")), cell.model),
         custom=tuple(extras.starting_with(keys.OWN + "custom ").items()),

@@ -14,6 +14,7 @@ from ..cell import Cell
 from ..electrode import Layer, Material
 from ..functions import Function
 from ..remainder import Remainder
+from ..toml_format import IDEAL_BY_NAME
 from . import keys
 from .electrodes import short_name
 from .electrolytes import NAMES, law_at, law_entries
@@ -117,6 +118,8 @@ class _Writer:
             entries[keys.OWN + "heat"] = 1
         if (on := "hysteresis" in cell.effects) != any(m.hysteresis_half_width.constant != 0 for m in materials):
             entries[keys.OWN + "hysteresis"] = int(on)
+        if cell.ideal or cell.name == IDEAL_BY_NAME:
+            entries[keys.IDEAL] = int(cell.ideal)
         if cell.model and cell.has_electrolyte:
             entries[f"{keys.OWN}model {cell.model}"] = 1
         return entries | {f"{keys.OWN}custom {name}": value for name, value in cell.custom}

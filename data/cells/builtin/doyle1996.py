@@ -79,4 +79,5 @@ def doyle1996() -> Cell:
         separator=Separator(thickness=52e-6, porosity=1.0, bruggeman=1.5),  # MPET; porosity matched
         positive=positive,
         electrolyte=electrolyte,
+        ideal=True,
     )

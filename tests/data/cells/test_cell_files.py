@@ -64,7 +64,7 @@ def test_encoding_line_ends_and_extension_do_not_matter(tmp_path, sample, encodi
     ("old", "new", "cause"),
     [
         ("format_version = 1", "", "'format_version' is missing"),
-        ("format_version = 1", "format_version = 3\nnovelty = 1", "is 3, but .* upgrade celldoe"),
+        ("format_version = 1", "format_version = 4\nnovelty = 1", "is 4, but .* upgrade celldoe"),
         ("format_version = 1", "format_version = true", "'format_version' is True"),
         ("area =", "temperatur = 280\narea =", "'temperatur' is not a known key.*'temperature'"),
         ("area =", "temperature = 25\narea =", "'temperature' is 25.*Celsius"),
