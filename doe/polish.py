@@ -3,6 +3,7 @@
 Each round simulates the design, shifts the predictor by what it missed, and solves again nearby.
 """
 
+import logging
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,6 +17,8 @@ _ROUNDS = 10
 _EVALUATIONS = 150
 _RETREATS = (0.995, 0.98, 0.95, 0.9, 0.8, 0.6, 0.4, 0.2)
 _RETURN = 1e-6  # how closely a design returns to its state of charge
+
+logger = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,6 +74,7 @@ def polish(objective: Objective, free: Array) -> Assessment:
     bounds, radius = objective.bounds, float(np.ptp(objective.bounds))
     for _ in range(_ROUNDS):
         assessment = assess(objective, _balanced(objective, objective.settle(free, _EVALUATIONS, bounds)))
+        logger.info("Polish: criterion %.6g, worst excess over a limit %.3g", assessment.size, assessment.excess)
         if np.isinf(assessment.excess):  # a model broke down, so there is no defect to learn from: go back a little
             free = 0.85 * assessment.free
             objective.bounds = bounds = 0.85 * objective.bounds

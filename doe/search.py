@@ -5,6 +5,7 @@ when to turn round) sets the basin; bursts of fast switching decide the last ten
 iterations each, and the best are mutated in rounds, with fewer of them left in each.
 """
 
+import logging
 from collections.abc import Callable, Iterator
 
 import numpy as np
@@ -18,6 +19,8 @@ _FINALISTS = 10
 _MOST_PATIENCE = 4
 _GLANCE, _LOOK = 12, 40  # evaluations for a first and for a second descent
 _PROMISING = 0.08  # a mutant gets its second descent if its criterion is within this fraction of its parent's
+
+logger = logging.getLogger(__name__)
 
 
 def search(objective: Objective, rng: np.random.Generator, progress: Callable[[float], None]) -> Array:
@@ -38,6 +41,7 @@ def search(objective: Objective, rng: np.random.Generator, progress: Callable[[f
                 mutant = objective.descend(mutant[1], _LOOK, 2e-4)
             pool[place] = min(pool[place], mutant, key=height)
             done += 1
+            logger.info("Search, mutation %d of %d: objective %.6g", done, total, min(map(height, pool)))
             progress(0.25 + 0.75 * done / total)
         pool.sort(key=height)
     return pool[0][1]

@@ -6,6 +6,7 @@ Real tests also run to the cut-off, so the optimum lies close to where the model
 And poor tests leave long, bent valleys, which a second, correcting step follows.
 """
 
+import logging
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -21,6 +22,8 @@ _LONGEST_STEP = 1.5
 _SHORTEST_STEP = 1e-9
 _CLEARANCE = 1e-4  # the least margin that is aimed for
 _NOTHING = 1e-14  # a gain per residual that is rounding error, even for a perfect fit
+
+logger = logging.getLogger(__name__)
 
 
 class Descent(NamedTuple):
@@ -69,6 +72,7 @@ def minimise(
     damping, growth = 0.01 * here.cost, 2.0
     evaluations = 1
     while evaluations < most:
+        logger.info("Least squares, simulation %d: cost %.8g, damping %.2g", evaluations, here.cost, damping)
         gradient, plain = here.gradient, here.curvature
         curvature, floor = plain + use_secant * secant, tolerance * here.cost + _NOTHING * len(here.residuals)
         box = _box(point, low, high)

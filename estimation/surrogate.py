@@ -4,6 +4,7 @@ That relative is corrected to have the costly model's residuals and slopes at th
 optimum there, and the many short steps along a bent valley cost little.
 """
 
+import logging
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -20,6 +21,8 @@ from .marquardt import Descent, Evaluation
 _MOST_INNER = 15
 _KEPT = 0.2  # of each margin of the costly model, whatever the step
 _DOUBT = 4.0  # weight of the squared step in the solver's coordinates, after one that failed
+
+logger = logging.getLogger(__name__)
 
 
 def by_surrogate(
@@ -74,6 +77,7 @@ def descend(
         responses, evaluations = responses or problem.respond(point, problem.by), int(not responses)
     while responses and evaluations < most - 1 and not any(response.failure for response in responses):
         cost, found = problem.cost(point, responses), by_surrogate(problem, point, responses, tolerance, tick, doubt)
+        logger.info("On the %s, simulation %d: cost %.8g", problem.model.name, evaluations, cost)
         if found is None:
             break
         if cost - found.cost <= tolerance * cost:

@@ -1,11 +1,15 @@
 """A problem in NumPy as the functions that CasADi's IPOPT calls."""
 
+import logging
 from collections.abc import Callable, Sequence
+from itertools import count as counter
 from typing import Any
 
 import casadi as ca
 import numpy as np
 import scipy.sparse as sparse
+
+logger = logging.getLogger(__name__)
 
 
 class _Callback(ca.Callback):
@@ -50,8 +54,18 @@ def _pattern(matrix: Any) -> ca.Sparsity:
     return ca.Sparsity(*columns.shape, columns.indptr.tolist(), columns.indices.tolist())
 
 
+def _iteration_logger(size: int, count: int) -> _Callback:
+    iterations = counter()
+
+    def log(_: Any, objective: Any, *rest: Any) -> list[float]:
+        logger.info("IPOPT iteration %d: objective %.8g", next(iterations), objective[0])
+        return [0.0]  # go on
+
+    return _Callback("iteration", [size, 1, count, size, count, 0], [ca.Sparsity.dense(1, 1)], log)
+
+
 class Callbacks:
-    """`problem` and `derivatives` are for `casadi.nlpsol`, and valid while this object lives.
+    """`problem` and `functions` are for `casadi.nlpsol`, and valid while this object lives.
 
     `source` has the methods `cost`, `bodies`, `gradient`, `jacobian` and `hessian`, as an `Nlp` has. Its matrices are
     arrays, or, given a `start`, sparse with the pattern that they have there.
@@ -69,7 +83,7 @@ class Callbacks:
             return [found.T[upper] if start is None else _nonzeros(found)]
 
         self._values = _Callback("values", [size], [number, rows], lambda x: [source.cost(x), source.bodies(x)])
-        self.derivatives = {
+        self.functions = {
             "grad_f": _Callback(
                 "nlp_grad_f", [size, 0], [number, column], lambda x, _: [source.cost(x), source.gradient(x)]
             ),
@@ -78,5 +92,7 @@ class Callbacks:
             ),
             "hess_lag": _Callback("nlp_hess_l", [size, 0, 1, count], [curvatures], hessian),
         }
+        if logger.isEnabledFor(logging.INFO):
+            self.functions["iteration_callback"] = _iteration_logger(size, count)
         x = ca.MX.sym("x", size)
         self.problem = dict(zip("xfg", (x, *self._values(x)), strict=True))

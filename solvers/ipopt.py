@@ -137,7 +137,7 @@ def _run_ipopt(options: dict[str, Any], callbacks: Callbacks, start_and_bounds: 
     settings = {"ipopt": options, "print_time": False, "show_eval_warnings": False, "no_nlp_grad": True}
     try:
         solver = ca.nlpsol(
-            "ipopt", "ipopt", callbacks.problem, {**settings, "calc_lam_p": False, **callbacks.derivatives}
+            "ipopt", "ipopt", callbacks.problem, {**settings, "calc_lam_p": False, **callbacks.functions}
         )
     except RuntimeError as error:
         raise ValueError(f"IPOPT cannot start: {str(error).splitlines()[-1].split(': ', 1)[-1]}") from error

@@ -20,6 +20,7 @@ from .lock import symbolic_work
 from .pyomo_private import solver_output
 
 BUNDLED = "bundled"
+_logger = logging.getLogger(__name__)
 _SOLVER_FAULTS = (ApplicationError, PyomoException, OSError, RuntimeError, ValueError)
 
 
@@ -60,6 +61,7 @@ class RecordingSolver:
             whole, own = time.perf_counter() - began, getattr(report, "time", None)
             times = (max(whole - own, 0.0), own) if isinstance(own, float) else (None, whole)
             self.solves.append(Solve(str(report.termination_condition), iterations, *times))
+        _logger.info("The solver ended '%s' after %s iterations", self.solves[-1].status, self.solves[-1].iterations)
         return results
 
     def forget(self) -> None:

@@ -11,6 +11,7 @@ import typer
 from ...solvers.collector import claim_process
 from . import bench, cells, convert, design, export, fit, inspect, interrupts, reproduce, run, simulate
 from .terminal import say
+from .verbose import Verbose
 from .wildcards import expand, has_wildcard
 
 INTERRUPTED = 130  # as a shell reports Ctrl-C
@@ -46,6 +47,7 @@ def _root(
     version: Annotated[
         bool, typer.Option("--version", help="Show the version and exit.", callback=_show_version, is_eager=True)
     ] = False,
+    verbose: Verbose = False,
 ) -> None:
     """Design experiments on lithium-ion cells, and fit their parameters."""
 

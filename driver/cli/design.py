@@ -7,6 +7,7 @@ from .estimates import say_parameters
 from .flags import DEFAULT_CELL, option
 from .parsing import open_cell, parse_mesh, parse_names, parse_pairs, parse_scales, parse_temperature, refuse
 from .terminal import progress_bar, say, say_notes, say_table, say_written
+from .verbose import Verbose
 
 if TYPE_CHECKING:
     from ...doe import Design
@@ -87,6 +88,7 @@ def design(
     mesh: flags.MeshOption = None,
     volumes: flags.VolumesOption = None,
     seed: flags.SeedOption = 0,
+    verbose: Verbose = False,
 ) -> None:
     """Compute the current profile that pins the parameters down best.
 

@@ -10,6 +10,7 @@ from .flags import DEFAULT_CELL, option
 from .parsing import open_cell, parse_mesh, parse_names, parse_pairs, parse_scales, parse_temperature, refuse
 from .read_flags import with_read_options
 from .terminal import progress_bar, say, say_notes, say_table, say_written
+from .verbose import Verbose
 
 if TYPE_CHECKING:
     from ...data import Cell, Measurement, ReadOptions
@@ -74,6 +75,7 @@ def fit(
     seed: flags.SeedOption = 0,
     jobs: flags.JobsOption = None,
     scheduler: flags.SchedulerOption = None,
+    verbose: Verbose = False,
     read: "ReadOptions",
 ) -> None:
     """Fit a cell's parameters to measured runs.

@@ -5,6 +5,7 @@ from typing import Annotated
 from . import flags
 from .flags import option
 from .terminal import progress_bar, say
+from .verbose import Verbose
 
 
 def reproduce(
@@ -15,6 +16,7 @@ def reproduce(
     seed: flags.SeedOption = 0,
     jobs: flags.JobsOption = None,
     scheduler: flags.SchedulerOption = None,
+    verbose: Verbose = False,
 ) -> None:
     """Run the study of Pozzi et al. again. With --engine reduced it takes minutes."""
     from .. import study

@@ -7,6 +7,7 @@ from .flags import option
 from .parsing import open_cell, parse_mesh, parse_names, parse_scales, parse_temperature, refuse
 from .read_flags import with_read_options
 from .terminal import progress_bar, say
+from .verbose import Verbose
 
 
 # No option has a default here: one that is left out takes its value from the campaign's folder.
@@ -72,6 +73,7 @@ def run(
     seed: Annotated[int | None, option("--seed", "N", "Seed of the random numbers (default 0).")] = None,
     volumes: flags.VolumesOption = None,
     mesh: flags.MeshOption = None,
+    verbose: Verbose = False,
     *,
     read: Any,
 ) -> None:

@@ -7,6 +7,7 @@ from .flags import DEFAULT_CELL, option
 from .parsing import open_cell, parse_mesh, parse_scales, parse_temperature
 from .read_flags import with_read_options
 from .terminal import progress_bar, say, say_notes
+from .verbose import Verbose
 
 if TYPE_CHECKING:
     from ...data import Protocol, ReadOptions
@@ -32,6 +33,7 @@ def simulate(
     temperature: flags.TemperatureOption = None,
     mesh: flags.MeshOption = None,
     volumes: flags.VolumesOption = None,
+    verbose: Verbose = False,
     read: "ReadOptions",
 ) -> None:
     """Compute a cell's voltage under a given current.

@@ -1,5 +1,6 @@
 """Text, tables and progress in the terminal."""
 
+import logging
 import sys
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -46,7 +47,7 @@ def say_written(folder: Path, paths: Sequence[Path]) -> None:
 
 @contextmanager
 def progress_bar() -> Iterator["Progress"]:
-    """A progress callback: a bar on standard error or, if that is no terminal, a line for each stage."""
+    """A progress callback: a bar on standard error, or a line for each stage if that is a file or shows the log."""
     last = None
 
     def lines(stage: str, fraction: float | None) -> None:
@@ -56,7 +57,7 @@ def progress_bar() -> Iterator["Progress"]:
             last = stage
             say(f"{stage} ...", aside=True)
 
-    if not sys.stderr.isatty():
+    if not sys.stderr.isatty() or logging.getLogger("celldoe").isEnabledFor(logging.INFO):
         yield lines
         return
 

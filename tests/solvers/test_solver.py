@@ -109,7 +109,7 @@ def test_translation_has_pyomos_values_and_consistent_derivatives(seed):
     m.cost = pyo.Objective(expr=random_expression(rng, variables, 3))
     nlp = Translator().translate(m)
     callbacks, weights = Callbacks(nlp, 4, 6, nlp.start), rng.normal(size=6)
-    derivatives = callbacks.derivatives
+    derivatives = callbacks.functions
 
     def lagrangian_gradient(x):
         return (derivatives["grad_f"](x, [])[1] + derivatives["jac_g"](x, [])[1].T @ weights).full().ravel()
