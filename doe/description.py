@@ -1,6 +1,7 @@
 """The parts of a result that every design has."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -8,11 +9,13 @@ from ..data import Measurement, cell_notes
 from ..data.series import Array
 from ..models import Estimate
 from ..models.estimates import interval, variances
+from ..models.numerics.cell_model import CellModel
 from ..models.numerics.response import Response
-from ..models.quantity import PLATING, VOLTAGE
+from ..models.quantity import PLATING, VOLTAGE, Quantity
 from ..solvers.backend import backend
 from .baselines import Baseline
 from .fisher import Information
+from .preparation import plan_preparation
 from .problem import Problem
 from .result import Block, CriterionValue, Design, Limits, ModelCheck
 
@@ -67,6 +70,19 @@ def described(
         ambient=problem.ambient,
         outputs=tuple(output.name for output in problem.outputs),
     )
+
+
+def with_preparation(made: Design, problem: Problem, model: CellModel, limits: Mapping[str, Quantity]) -> Design:
+    """The preparation keeps these limits on this model."""
+    if preparation := plan_preparation(problem, model, limits):
+        return replace(made, preparation=preparation)
+    low, high = problem.voltage_limits
+    note = (
+        f"The test starts from a state of charge of {made.state_of_charge[0]:.3g}, at "
+        f"{made.protocol.voltage[0]:.3f} V, and no cell can be brought there within its limits ({low:g} to {high:g} V, "
+        "and those on current and state of charge). Design again with a --soc inside them."
+    )
+    return replace(made, notes=(note, *made.notes))
 
 
 def model_check(

@@ -73,8 +73,8 @@ def design(
     cell
         A Cell, a built-in one's name, or a TOML or BPX file.
     model
-        "spm", "spme", "spme-pozzi", "p2d", a Model, or "FILE.py:NAME". By default it is the SPMe or, with effects
-        and without Pyomo.DoE, the P2D on which a fit ends.
+        "spm", "spme", "spme-pozzi", "p2d", a Model, or "FILE.py:NAME". By default it is the SPMe or, with effects,
+        the P2D on which a fit ends.
     duration
         Of the test, in s: 1000 by default. With `target_std` it is the longest allowed, 7200 by default.
     step

@@ -23,7 +23,7 @@ def choose_engine(problem: Problem, options: DesignOptions, real: bool) -> tuple
             "Pyomo.DoE lacks robust designs": options.robust,
             "Pyomo.DoE cannot perturb a value of zero": not problem.point.all(),
         }
-    most = problem.model.model.pyomo_steps * (2 if real else 1)
+    most = 2 * problem.search_model.model.pyomo_steps if real else problem.model.model.pyomo_steps
     lacks[f"{steps} steps in a block are too many for Pyomo.DoE"] = steps > most
     reason = next((reason for reason, holds in lacks.items() if holds), None)
     if options.engine == "pyomo":

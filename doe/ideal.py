@@ -10,7 +10,7 @@ from ..models.progress import Progress
 from ..models.quantity import PLATING
 from .baselines import scored, simple_tests
 from .blocks import Plan, plan_blocks
-from .description import described, largest_deviation, model_check
+from .description import described, largest_deviation, model_check, with_preparation
 from .engines import choose_engine
 from .objective import Objective
 from .options import DesignOptions
@@ -72,7 +72,11 @@ def design_ideal(problem: Problem, options: DesignOptions, progress: Progress) -
     elif margin < _PLATING_WARNING:
         notes.append(f"The anode comes to {1e3 * margin:.0f} mV against lithium and may plate; add --check-model.")
     robustness = Robustness(uncertainty_of(problem, options.uncertainty), plan.expected) if options.robust else None
-    return replace(made, model_check=check, robustness=robustness, notes=tuple(notes))
+    made = replace(made, model_check=check, robustness=robustness, notes=tuple(notes))
+    if options.check_model:
+        limits = {**problem.limits, PLATING.name: replace(PLATING, low=options.min_plating_margin)}
+        return with_preparation(made, problem, problem.finest_model, limits)
+    return with_preparation(made, problem, problem.model, problem.limits)
 
 
 def _information(problem: Problem, held: Array) -> Array:

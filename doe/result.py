@@ -9,6 +9,7 @@ from ..models import Estimate, Prior, SolverReport
 from ..models.estimates import table
 from .baselines import Baseline
 from .fisher import Information
+from .preparation import Preparation
 from .robust import Uncertainty
 
 
@@ -114,6 +115,8 @@ class Design:
         The temperature to run it at, in K.
     outputs
         What it counts on being measured.
+    preparation
+        How to bring a cell to the start within the limits; None if the start lies beyond them.
     effects
         The unknowns of each effect, as the test will leave them. The remaining fields are for such designs alone.
     safety
@@ -145,6 +148,7 @@ class Design:
     notes: tuple[str, ...]
     ambient: float | None = None
     outputs: tuple[str, ...] = ("voltage",)
+    preparation: Preparation | None = None
     effects: Mapping[str, Mapping[str, Estimate]] = field(default_factory=dict)
     safety: Safety | None = None
     obstacles: tuple[Obstacle, ...] = ()

@@ -4,9 +4,12 @@ from dataclasses import replace
 
 from ..data import InputError
 from ..models import SolverReport
+from ..models.catalogue import relative
+from ..models.numerics.cell_model import CellModel
 from ..solvers import SolveError
 from .ideal import LEAST_WEIGHT
 from .least_squares import LeastSquares
+from .multifidelity import corrected_run, long_steps
 from .result import Finish, root_mean_square
 from .solution import Solution
 
@@ -15,12 +18,13 @@ _AUTO_ELEMENTS = 1000  # in one run; more take minutes and gigabytes, and change
 _WITH_EFFECTS = 0.15  # of a model's limit, since each element then has more equations and a denser border
 
 
-def _most_elements(problem: LeastSquares, effects: bool) -> int:
-    return round(problem.model.model.pyomo_elements * (_WITH_EFFECTS if effects else 1))
+def _fits_as_it_is(problem: LeastSquares, effects: bool) -> bool:
+    return sum(problem.elements) <= problem.model.model.pyomo_elements * (_WITH_EFFECTS if effects else 1)
 
 
-def fits_parmest(problem: LeastSquares, effects: bool) -> bool:
-    return sum(problem.elements) <= _most_elements(problem, effects)
+def _stand_in(model: CellModel) -> CellModel:
+    """What parmest gets, corrected, where the problem is too large as it is."""
+    return (relative(model, model.model.cheaper) or model).coarse()
 
 
 def choose_engine(problem: LeastSquares, engine: str, effects: bool) -> tuple[str, str | None]:
@@ -28,9 +32,12 @@ def choose_engine(problem: LeastSquares, engine: str, effects: bool) -> tuple[st
     if engine == "reduced":
         return "reduced", None
     if engine == "pyomo":
-        if (elements := sum(problem.elements)) > (most := _most_elements(problem, effects)):
+        model = _stand_in(problem.model)
+        steps = sum(len(long_steps(model, run.measurement).time) - 1 for run in problem.runs)
+        if steps > model.model.pyomo_elements:
             raise InputError(
-                f"parmest would need {elements} time elements, over the limit of {most}; use --engine reduced."
+                f"parmest would need {steps} time steps, over the limit of {model.model.pyomo_elements}",
+                "use --engine reduced, which solves the same problem",
             )
         return "pyomo", None
     if problem.samples > _AUTO_SAMPLES or max(problem.elements) > _AUTO_ELEMENTS:
@@ -55,7 +62,12 @@ def finished_by_parmest(solution: Solution) -> tuple[Solution, SolverReport, Fin
     free = tuple(name for name, effect in zip(problem.names, start.curvature.diagonal(), strict=True) if effect > 0)
     if not set(free) & set(problem.scale_names):
         raise SolveError("no scale affects these data, so parmest has nothing to estimate; use --engine reduced.")
-    point, solve = theta_est(problem, start.point, free, solver)
+    if _fits_as_it_is(problem, start.bayesian):
+        point, solve = theta_est(problem, start.point, free, solver)
+    else:
+        cheap = problem.on(_stand_in(problem.model), start.point)
+        corrected = [corrected_run(problem, cheap, start.point, *run) for run in enumerate(start.responses)]
+        point, solve = theta_est(cheap, start.point, free, solver, corrected)
     responses = problem.respond(point)
     after = float("inf") if any(response.failure for response in responses) else problem.cost(point, responses)
     finish = Finish(problem.cost(start.point, start.responses), after)

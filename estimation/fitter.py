@@ -11,11 +11,11 @@ import numpy as np
 from ..data import Cell, InputError, Measurement, Protocol, load_cell
 from ..data.cells import cell_notes
 from ..models import Conditions, Estimate, Mesh, Prior, SolverReport, checks
-from ..models.catalogue import EffectsChoice, ModelChoice, find_model, is_auto, relative
+from ..models.catalogue import EffectsChoice, ModelChoice, find_model, relative
 from ..models.progress import Progress, silent
 from ..solvers import SolveError
 from ..solvers.backend import backend
-from .engines import choose_engine, finished_by_parmest, fits_parmest
+from .engines import choose_engine, finished_by_parmest
 from .ideal import solve_ideal
 from .identifiability import identifiability
 from .noise import examine
@@ -143,22 +143,15 @@ def fit(
 
 def _solved(request: Request, progress: Progress, executor: Executor | None) -> Solution:
     """Too large a problem for a chosen parmest is refused before the work."""
-    options, notes = request.options, list[str]()
+    options = request.options
     progress("Least squares", None)
     if request.effects:
         search, notes = start_search(request)
-        posed = replace(search.problem, model=request.model)
-        if options.engine != "pyomo" or not is_auto(options.effects) or fits_parmest(posed, effects=True):
-            choose_engine(posed, options.engine, effects=True)
-            return solve_real(search, notes, progress)
-        notes = [
-            "With effects these data are too many for parmest, so the cell was taken to be ideal, which makes a real "
-            "cell's values wrong; --engine reduced fits the effects."
-        ]
+        choose_engine(search.problem, options.engine, effects=True)
+        return solve_real(search, notes, progress)
     problem, guess = ideal_problem(request)
     choose_engine(problem, options.engine, effects=False)
-    solution = solve_ideal(request, problem, guess, options.starts, executor)
-    return replace(solution, notes=[*notes, *solution.notes])
+    return solve_ideal(request, problem, guess, options.starts, executor)
 
 
 def _finished(solution: Solution, progress: Progress) -> tuple[Solution, Fit]:

@@ -1,5 +1,6 @@
 """Finishing a fit with parmest's `theta_est()`."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from ..solvers import WARM_IPOPT_OPTIONS, SolveError
 from ..solvers.copies import by_reference, referred_to
 from ..solvers.selection import Solve, lent_as_ipopt, open_solver
 from .least_squares import LeastSquares
+from .multifidelity import CorrectedRun
 
 _FEW = 30
 # Dozens of unknowns leave flat, bent valleys, along which IPOPT's filter would wander: every step must go downhill.
@@ -29,33 +31,72 @@ _MANY_UNKNOWNS = {
 
 def estimator(problem: LeastSquares, point: Array, free: tuple[str, ...]) -> parmest.Estimator:
     """parmest's problem in the `free` parameters. The scales are its theta; each run's block has its own conditions."""
-    return _estimator(problem, _horizons(problem, point, free))
+    return _estimator(_horizons(problem, point, free, ()))
 
 
-def _estimator(problem: LeastSquares, models: list[Any]) -> parmest.Estimator:
-    return parmest.Estimator(
-        list(map(Built, models)), obj_function=_with_prior if problem.has_prior else "SSE_weighted"
-    )
+def _estimator(models: list[Any]) -> parmest.Estimator:
+    plain = all(referred_to(m).component("further_cost") is None for m in models)
+    return parmest.Estimator(list(map(Built, models)), obj_function="SSE_weighted" if plain else _with_further_cost)
 
 
-def _horizons(problem: LeastSquares, point: Array, free: tuple[str, ...]) -> list[Any]:
-    theta, horizons = [name for name in problem.scale_names if name in free], []
-    variables = {output.name: output.variable for output in problem.model.compiled.outputs}
-    for index, run in enumerate(problem.runs):
-        start = problem.start_of(point, index, problem.by(index))
-        m = whole_horizon(problem.model, run.measurement, problem.values(point, index), start=start, lean=True)
-        outputs = {variables[name]: (run.measured(name), problem.weight * own) for name, own in run.deviations.items()}
-        label(m, theta, outputs)
+def _horizons(
+    problem: LeastSquares, point: Array, free: tuple[str, ...], corrected: Sequence[CorrectedRun]
+) -> list[Any]:
+    theta = [name for name in problem.scale_names if name in free]
+    horizons = []
+    for index in range(len(problem.runs)):
+        if corrected:
+            m = _on_long_steps(problem, point, index, theta, corrected[index])
+        else:
+            m = _on_every_row(problem, point, index, theta)
         if any(parameter.in_exponent for parameter in problem.parameters):
             _lift_fields(m)
         for name, place in problem.columns[index].items():
             if problem.names[place] in free:
                 argument(m, name).bounds = tuple(problem.parameters.bounds[:, place].tolist())
                 argument(m, name).unfix()
+        terms = []
         if problem.has_prior or len(problem.inequalities[1]):
             _add_prior(m, problem, index)
+            terms += [deviation**2 / 2 for deviation in m.prior_deviation.values()]
+        if corrected:
+            slopes = corrected[index].gradient.items()
+            terms += [slope * (argument(m, name) - argument(m, name).value) for name, slope in slopes]
+        if problem.has_prior or corrected:
+            m.further_cost = pyo.Expression(expr=sum(terms))
         horizons.append(m)
     return horizons
+
+
+def _on_every_row(problem: LeastSquares, point: Array, index: int, theta: list[str]) -> Any:
+    run = problem.runs[index]
+    start = problem.start_of(point, index, problem.by(index))
+    m = whole_horizon(problem.model, run.measurement, problem.values(point, index), start=start, lean=True)
+    variables = {output.name: output.variable for output in problem.model.compiled.outputs}
+    outputs = {variables[name]: (run.measured(name), problem.weight * own) for name, own in run.deviations.items()}
+    return label(m, theta, outputs)
+
+
+def _on_long_steps(problem: LeastSquares, point: Array, index: int, theta: list[str], run: CorrectedRun) -> Any:
+    """Each row's reading is a variable, interpolated between the ends of its time step."""
+    start = problem.start_of(point, index, problem.by(index))
+    values = problem.values(point, index)
+    m = whole_horizon(problem.model, run.steps, values, start=start, elements=run.elements, lean=True)
+    weights = run.interpolation.tolil()
+    variables = {output.name: output.variable for output in problem.model.compiled.outputs}
+    at_steps = {name: [m.component(variables[name])[t] for t in m.sample] for name in run.targets}
+    interpolated = {
+        (name, row): sum(w * at_steps[name][k] for k, w in zip(weights.rows[row], weights.data[row], strict=True))
+        for name, targets in run.targets.items()
+        for row in np.flatnonzero(np.isfinite(targets)).tolist()
+    }
+    m.reading = pyo.Var(list(interpolated), initialize={key: pyo.value(term) for key, term in interpolated.items()})
+    m.interpolation = pyo.Constraint(list(interpolated), rule=lambda m, *key: m.reading[key] == interpolated[key])
+    label(m, theta, {})
+    for (name, row), reading in m.reading.items():
+        m.experiment_outputs[reading] = float(run.targets[name][row])
+        m.measurement_error[reading] = problem.weight * float(problem.runs[index].deviations[name][row])
+    return m
 
 
 def _lift_fields(m: Any) -> None:
@@ -98,22 +139,23 @@ def _add_prior(m: Any, problem: LeastSquares, index: int) -> None:
         return sum(terms) <= float(limits[k]) + 1e-6
 
 
-def _with_prior(m: Any) -> Any:
-    deviations = referred_to(m).prior_deviation.values()
-    return parmest.SSE_weighted(m) + sum(deviation**2 / 2 for deviation in deviations)
+def _with_further_cost(m: Any) -> Any:
+    return parmest.SSE_weighted(m) + referred_to(m).further_cost
 
 
-def theta_est(problem: LeastSquares, point: Array, free: tuple[str, ...], solver_name: str) -> tuple[Array, Solve]:
+def theta_est(
+    problem: LeastSquares, point: Array, free: tuple[str, ...], solver_name: str, corrected: Sequence[CorrectedRun] = ()
+) -> tuple[Array, Solve]:
     # The objective per sample is of order one, as IPOPT's tolerances assume.
     scaling, unknowns = {"obj_scaling_factor": len(problem.runs) / problem.samples}, list[Any]()
     many = _MANY_UNKNOWNS if len(free) > _FEW else {}
     solver = open_solver(solver_name, {**WARM_IPOPT_OPTIONS, **scaling, **many}, lambda _: unknowns)
     try:
         with lent_as_ipopt(solver):
-            horizons = _horizons(problem, point, free)
+            horizons = _horizons(problem, point, free, corrected)
             unknowns += [argument(horizons[p.run or 0], p.argument) for p in problem.parameters]
             # parmest clones each model several times and solves the last clone, so these may share their equations.
-            _estimator(problem, list(map(by_reference, horizons))).theta_est()
+            _estimator(list(map(by_reference, horizons))).theta_est()
             found = [unknown.value for unknown in unknowns]
             del horizons, unknowns[:]
             solver.forget()

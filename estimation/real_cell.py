@@ -155,7 +155,7 @@ def solve_real(search: Search, notes: list[str], progress: Progress) -> Solution
 def _last_model(search: Search, notes: list[str]) -> CellModel | None:
     """The model to end on, if it is not the one that the search began on."""
     request, model = search.hypothesis.request, search.hypothesis.model
-    if request.model_given or request.options.check_model or request.options.engine == "pyomo":
+    if request.model_given or request.options.check_model:
         return request.model if request.model.model != model.model else None
     finer = relative(model, model.model.finer)
     if finer is None or not set(request.effects) <= set(finer.model.effects):

@@ -15,7 +15,14 @@ from ...models.progress import Progress
 from ...models.quantity import PLATING, TEMPERATURE
 from ...solvers import SolveError
 from ..baselines import laboratory_tests, scored, simple_tests
-from ..description import described, expected_estimates, largest_deviation, model_check, on_finest_model
+from ..description import (
+    described,
+    expected_estimates,
+    largest_deviation,
+    model_check,
+    on_finest_model,
+    with_preparation,
+)
 from ..engines import choose_engine
 from ..options import DesignOptions
 from ..problem import Problem
@@ -79,12 +86,12 @@ def _one_test(
     progress: Progress,
     planned: Prior | None = None,
 ) -> Design:
-    """If it may end on the `finer` model, it does so as the fit will, unless Pyomo.DoE is to finish.
+    """If it may end on the `finer` model, it does so as the fit will.
 
     What is `planned` includes the prior and tests that have not been run yet, so it counts for all but safety.
     """
     engine, reason = choose_engine(problem, options, real=True)
-    if finer and engine == "reduced":
+    if finer:
         problem = replace(problem, model=problem.finest_model)
     setting = real_setting(problem, options, effects, planned)
     if options.target_std is None:
@@ -131,7 +138,7 @@ def _one_test(
     baselines = [scored(name, problem, one.held, one.gained, best.size) for name, one in usual.items()]
     blocks = (*plan.blocks[:-1], replace(last, criterion=best.size))
     made = described(problem, best.held, best.response.whole(), total, named, blocks, baselines, (engine, reason))
-    return _with_effects(made, plan, best, options)
+    return with_preparation(_with_effects(made, plan, best, options), problem, setting.guarded, setting.limits)
 
 
 def _checked(plan: Plan, held: Array, progress: Progress) -> _Judged:

@@ -20,7 +20,7 @@ from ...solvers.selection import RecordingSolver
 from ..pyomo_doe import DIFFERENCE, OBJECTIVES, Outcome, limit_watched, run_posed, symmetric
 from .governor import Governor
 from .posterior import gained, row_deviations
-from .setting import Setting, coarse
+from .setting import Setting
 from .steps import looks, sparse_protocol, steps_of
 
 _TRUST = 0.05  # of a current; further off, other nuisances would hide a parameter better
@@ -37,7 +37,7 @@ def finish(setting: Setting, governor: Governor, held: Array, size: float, solve
 def _pose(setting: Setting, governor: Governor, held: Array, solver: RecordingSolver) -> DesignOfExperiments:
     problem, steps = setting.problem, steps_of(setting.problem, held)
     model, count, wanted = (
-        coarse(problem.model).on_mesh(first_element=1e5),
+        problem.search_model.coarse().on_mesh(first_element=1e5),
         len(problem.names),
         problem.criterion.wanted,
     )

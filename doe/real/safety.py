@@ -7,7 +7,7 @@ from ...models.quantity import PLATING, TEMPERATURE, VOLTAGE
 from ...solvers import SolveError
 from ..result import Safety
 from .governor import Governor, Guard, Safe
-from .setting import Setting, coarse
+from .setting import Setting
 from .watch import Watch
 from .worst_cells import WorstCell, worst_cells
 
@@ -25,7 +25,7 @@ class Guards:
     def __init__(self, setting: Setting) -> None:
         self.setting, self.worst = setting, list[WorstCell]()
         self._nearest: list[WorstCell] = []  # to each limit at the last look, however far from it
-        self._watch = Watch(coarse(setting.guarded), setting.clear_limits)
+        self._watch = Watch(setting.guarded.coarse(), setting.clear_limits)
 
     def governor(self, fixed: int = 0, finely: bool = False) -> Governor:
         setting, values = self.setting, self.setting.problem.values

@@ -3,6 +3,7 @@
 Trains of pulses are the seeds. The best is then changed a little at a time, and a change stays if it gains.
 """
 
+import logging
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
@@ -13,10 +14,12 @@ from ...data.series import Array
 from ..problem import Problem
 from .governor import Governor, Safe, notch
 from .posterior import gained, respond
-from .setting import Setting, coarse
+from .setting import Setting
 
 _IF_IDEAL = 0.4  # a fit drops the effects that a cell proves not to have, so a test should serve that case too
 _STEP_COST = 0.004  # of the criterion: what one more step must gain
+
+logger = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +32,7 @@ class Objective:
     """The logarithm of the criterion on the search's model, averaged over `cells`, and a price for each step."""
 
     def __init__(self, setting: Setting, cells: Sequence[Mapping[str, float]] = ()) -> None:
-        self.setting, self._model = setting, coarse(setting.problem.model)
+        self.setting, self._model = setting, setting.problem.model.coarse()
         self._cells = [{**setting.problem.values, **cell} for cell in cells or [{}]]
         self._prior = setting.problem.prior + setting.problem.weak_prior(final=True) / 100
         self.evaluations = 0
@@ -68,7 +71,7 @@ def improve(
     tick: Callable[[], None],
 ) -> Candidate:
     problem = objective.setting.problem
-    for _ in range(trials):
+    for trial in range(1, trials + 1):
         tick()
         held = best.safe.held
         mutant = np.r_[held[:fixed], rounded(problem, _mutate(held[fixed:], problem.c_rate_limits, rng))]
@@ -80,6 +83,7 @@ def improve(
         height = height if np.array_equal(safe.held, mutant) else objective(safe.held)
         if height < best.height:
             best = Candidate(safe, height)
+            logger.info("Search, mutation %d of %d: objective %.6g", trial, trials, height)
     return best
 
 

@@ -143,9 +143,3 @@ def _limits(problem: Problem, guarded: CellModel, options: DesignOptions) -> dic
             "raise it, or lower --temperature",
         )
     return {name: limit for name, limit in limits.items() if np.isfinite([limit.low, limit.high]).any()}
-
-
-def coarse(model: CellModel) -> CellModel:
-    """On a mesh that gets a voltage to a few millivolts, in a tenth of the time."""
-    mesh = model.mesh
-    return model.on_mesh(electrode=max(mesh.electrode // 2, 3), separator=2, particle=(mesh.particle + 3) // 2, radau=2)

@@ -10,6 +10,7 @@ from ...data import Cell, Measurement
 from ...data.cells import cell_notes
 from ...models import Estimate, Model, Prior, SolverReport
 from ...models.estimates import table
+from ..results.design import stored_instructions
 from ..results.reading import fitted_cell_from_json, parameters_from_json, prior_from_json
 from .folder import DESIGN, DROPPED, FIT, FITTED, PROTOCOL, Folder
 from .options import CampaignOptions
@@ -185,7 +186,7 @@ class Campaign:
             f"rests at {folder.series(number, PROTOCOL).voltage[0]:.4f} V."
         )
         steps = [
-            *([rest] if self.options.ideal else folder.document(number, DESIGN).get("instructions", [rest])),
+            *([rest] if self.options.ideal else stored_instructions(folder.document(number, DESIGN)) or [rest]),
             f"Run {protocol} (positive current charges); celldoe export converts it for a cycler.",
             f'Go on with: celldoe run --out "{self.folder}"{own} --measured FILE\n   or save the export as '
             f"{protocol.with_name(DROPPED + '.csv')} (any extension), and leave out --measured.",

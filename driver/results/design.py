@@ -1,42 +1,80 @@
 """A design as JSON, and what its result.json tells the person at the cycler."""
 
+import math
+from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ...data import InputError
-from ...data.cells.scales.scaled import apply_scales
 from .documents import Document, header, knowledge_to_json, parameters_to_json, plain
 from .reading import read_result
 
 if TYPE_CHECKING:
     from ...doe import Design
 
-_FULL, _EMPTY = 0.995, 0.005
+_NEAR_THE_END = 0.02  # of the state of charge; no cell comes to a test from further out
+_UNPREPARED = (
+    "Use a cell that rests at a state of charge of {soc:.3g}. {reason}: do not pass the limits below to get there."
+)
+
+
+def _preparation(design: "Design") -> str:
+    plan = design.preparation
+    if plan is None:
+        reason = "No preparation within the limits leads there, so design again with another --soc if you have none"
+        return _UNPREPARED.format(soc=design.state_of_charge[0], reason=reason)
+    charges = plan.current < 0
+    sentences = [
+        f"{'Charge' if charges else 'Discharge'} at {_amperes(plan.current)} to {plan.voltage:g} V, "
+        f"and hold that until the current is {_amperes(plan.end_current)}."
+    ]
+    if plan.return_charge:
+        verb = "take out" if charges else "put in"
+        sentences.append(f"Then {verb} {plan.return_charge:.4g} A h at {_amperes(plan.return_current)}.")
+    if abs(plan.soc - charges) > _NEAR_THE_END:
+        side, remedy = ("above", "discharged") if charges else ("below", "charged")
+        sentences.append(f"A cell that rests {side} that voltage must first be {remedy} past it.")
+    if not plan.is_exact:
+        sentences.append(
+            f"The voltage is flat there, so a real cell may end {100 * plan.soc_error:.0f} % of its charge or more "
+            "from the start; wider limits on voltage and state of charge allow a better preparation."
+        )
+    return " ".join(sentences)
+
+
+def _amperes(current: float) -> str:
+    """To three figures, and never rounded up past a limit."""
+    unit = 10.0 ** (math.floor(math.log10(abs(current))) - 2)
+    return f"{math.floor(abs(current) / unit + 1e-9) * unit:.6g} A"
 
 
 def instructions(design: "Design") -> list[str]:
     """How to prepare the cell, and what to log."""
-    cell, protocol, soc = design.cell, design.protocol, float(design.state_of_charge[0])
-    celsius, slow = (design.ambient or cell.temperature) - 273.15, f"{cell.one_c / 5:.3g} A"
-    to_take = (1 - soc) * apply_scales(cell, design.scales).window_charge / 3600
-    charge = f"Charge at {slow} to {cell.voltage_max:g} V, and hold that until the current is {cell.one_c / 50:.3g} A"
-    if soc < _EMPTY:
-        reach = f"Discharge at {slow} to {cell.voltage_min:g} V."
-    else:
-        reach = f"{charge}." if soc > _FULL else f"{charge}. Then take out {to_take:.3g} A h at {slow}."
+    protocol = design.protocol
+    rest_voltage = design.preparation.rest_voltage if design.preparation else protocol.voltage[0]
+    celsius = (design.ambient or design.cell.temperature) - 273.15
     sensed = "temperature" in design.outputs
     cut_offs = f"{design.limits.voltage[0]:g} V and {design.limits.voltage[1]:g} V"
     cut_offs += f", and {design.limits.temperature - 273.15:.4g} \u00b0C" if design.limits.temperature else ""
     return [
-        reach,
+        _preparation(design),
         f"Rest at {celsius:.4g} \u00b0C for two hours, or until the voltage moves by less than 1 mV in ten minutes. "
-        f"It should then be near {protocol.voltage[0]:.3f} V.",
+        f"It should then be near {rest_voltage:.3f} V.",
         f"Set the channel's own limits: {cut_offs}. A run that they cut short can still be fitted.",
         f"Log time, current{', voltage and the cell surface temperature' if sensed else ' and voltage'} at least every "
         f"{np.diff(protocol.time).min():g} s and at the end of each step, from a minute before the first step.",
     ]
+
+
+def stored_instructions(document: Mapping[str, Any]) -> list[str]:
+    """Of a design's result.json. One without a `preparation` has a first step that ignores the limits."""
+    steps = [str(step) for step in document.get("instructions", ())]
+    if steps and "preparation" not in document:
+        reason = "Design again for steps that lead there"
+        steps[0] = _UNPREPARED.format(soc=float(document["initial_soc"]), reason=reason)
+    return steps
 
 
 def design_beside(protocol: Path) -> Document | None:
@@ -49,7 +87,7 @@ def design_beside(protocol: Path) -> Document | None:
         return None
     try:
         low, high = map(float, document["limits"]["voltage_V"])
-        steps = [str(step) for step in document.get("instructions", ())]
+        steps = stored_instructions(document)
     except (LookupError, TypeError, ValueError):
         raise InputError(f"The limits in {found[0]} are damaged", "design again") from None
     return {"voltage_V": (low, high), "instructions": steps}
@@ -58,6 +96,7 @@ def design_beside(protocol: Path) -> Document | None:
 def design_to_json(design: "Design") -> Document:
     information, limits, check, robustness = design.information, design.limits, design.model_check, design.robustness
     protocol, safety = design.protocol, design.safety
+    plan = design.preparation
     document = {
         **header("design"),
         "model": design.model,
@@ -121,6 +160,17 @@ def design_to_json(design: "Design") -> Document:
             "extremes": {name: (low[1:].min(), safety.greatest[name][1:].max()) for name, low in safety.least.items()},
         },
         "obstacles": design.obstacles,
+        "preparation": plan
+        and {
+            "current_A": plan.current,
+            "voltage_V": plan.voltage,
+            "end_current_A": plan.end_current,
+            "soc": plan.soc,
+            "soc_error": plan.soc_error,
+            "return_current_A": plan.return_current,
+            "return_charge_Ah": plan.return_charge,
+            "rest_voltage_V": plan.rest_voltage,
+        },
         "instructions": instructions(design),
         "following": [f"test_{number}" for number in range(2, len(design.following) + 2)],
         **knowledge_to_json(design.cell, design.scales, None),

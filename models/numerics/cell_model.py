@@ -112,6 +112,12 @@ class CellModel:
     def on_mesh(self, **changes: Any) -> "CellModel":
         return replace(self, mesh=replace(self.mesh, **changes))
 
+    def coarse(self) -> "CellModel":
+        """On a mesh that gets a voltage to a few millivolts, in a tenth of the time."""
+        mesh = self.mesh
+        electrode = max(mesh.electrode // 2, 3)
+        return self.on_mesh(electrode=electrode, separator=2, particle=(mesh.particle + 3) // 2, radau=2)
+
     def build(
         self,
         ends: Sequence[float],
@@ -161,6 +167,10 @@ class CellModel:
         """The stepper's input in each element. Row 0 is at rest, whatever its current."""
         return np.r_[0.0, protocol.current[elements.rows[1:]] / self.cell.one_c]
 
+    def planned_strides(self, steps: Array, c_rates: Array) -> Array | None:
+        """For each element, the first one after the long step that may take it. None if each is taken alone."""
+        return stride_ends(steps, c_rates) if len(steps) > _LONG and self.mesh.long_steps else None
+
     def respond(
         self,
         protocol: Protocol,
@@ -177,8 +187,8 @@ class CellModel:
         """
         elements, parameters, compiled = elements or self.timeline(protocol), self.vector(values), self.compiled
         steps, c_rates, strides = elements.steps, self.c_rates(protocol, elements), None
-        if len(steps) > _LONG and self.mesh.long_steps and not keep_states:
-            strides = Strides(stride_ends(steps, c_rates), compiled.tolerances)
+        if not keep_states and (reaches := self.planned_strides(steps, c_rates)) is not None:
+            strides = Strides(reaches, compiled.tolerances)
         run = compiled.stepper.run(
             steps, c_rates, parameters, self.places(by), start=start, keep_states=keep_states, strides=strides
         )

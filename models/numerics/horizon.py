@@ -12,6 +12,7 @@ from ...data.series import Array
 from ...solvers.lock import symbolic_work
 from ...solvers.stepper import Start
 from .cell_model import CellModel, argument
+from .mesh import Timeline
 from .response import Response
 
 Series = TypeVar("Series", bound=Protocol)
@@ -43,13 +44,14 @@ def whole_horizon(
     *,
     start: Start | None = None,
     hold_rows: Sequence[int] | None = None,
+    elements: Timeline | None = None,
     lean: bool = False,
 ) -> Any:
     """A square model at its solution. Time counts from row 0. The current may change after each of `hold_rows`.
 
     Pyomo.DoE and parmest get the `lean` form, which has no variables for the derivatives.
     """
-    response = model.respond(protocol, values, start=start, keep_states=True).whole()
+    response = model.respond(protocol, values, start=start, elements=elements, keep_states=True).whole()
     times = response.timeline.ends[response.timeline.samples]
     held = np.arange(1, len(times)) if hold_rows is None else np.array(hold_rows)
     with symbolic_work():

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from paths import REFERENCE, ROOT
 
-from celldoe.data import DEFAULT_PARAMETERS, Measurement, Protocol, load_cell, read_measurement, write_cell
+from celldoe.data import DEFAULT_PARAMETERS, InputError, Measurement, Protocol, load_cell, read_measurement, write_cell
 from celldoe.estimation import fit
 from celldoe.models import Conditions, Prior, simulate
 
@@ -160,3 +160,24 @@ def test_the_measured_m50t(outside):
     result = fit(runs, CELL, "spme", temperature=296.15)
     assert result.runs[0].rmse < 0.006 and result.runs[1].rmse < 0.009
     assert all(run.followed and run.rmse < run.rmse_before / 2 for run in result.left_out)
+
+
+@pytest.mark.slow
+def test_past_parmests_size_the_engine_still_solves_the_same_problem():
+    """Some 700 rows in four steps of the current, which parmest takes on long steps and on the corrected SPMe."""
+    currents = np.repeat([0.0, 5.0, 0.0, -2.5, 0.0], [5, 300, 200, 150, 100])
+    run = imperfect(Protocol.from_steps(currents, 3))
+    options = {"effects": "balance,resistance,heat", "estimate": ["D_s_p", "k_n"]}
+    reduced, pyomo = (fit(run, CELL, engine=engine, **options) for engine in ("reduced", "pyomo"))
+    assert (pyomo.engine, pyomo.solver.status, pyomo.model) == ("pyomo", "optimal", "p2d")
+    assert (reduced.model, reduced.effects.keys()) == (pyomo.model, pyomo.effects.keys())
+    assert pyomo.finish.before - 1 < pyomo.finish.after <= pyomo.finish.before + 1e-3
+    for name, estimate in reduced.parameters.items():
+        assert pyomo.parameters[name].scale == pytest.approx(estimate.scale, abs=0.5 * estimate.std)
+
+
+def test_data_beyond_even_that_are_refused_before_the_work():
+    currents = np.random.default_rng(0).choice([-2.0, 2.0], 12_000)
+    run = Measurement(np.arange(12_000.0), currents, np.full(12_000, 3.8))
+    with pytest.raises(InputError, match=r"time steps, over the limit of 5000; use --engine reduced"):
+        fit(run, CELL, engine="pyomo")
