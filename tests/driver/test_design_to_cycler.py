@@ -1,4 +1,5 @@
 import json
+import re
 
 import pytest
 from commands import celldoe
@@ -31,4 +32,6 @@ def test_a_real_cells_design_says_how_to_run_it_and_keeps_clear_of_the_cut_offs(
     exported = " ".join(celldoe("export", "d", "--format", "steps", "--out", "steps.csv").out.split())
     assert "cut steps short" not in exported
     for text in (exported, (here / "d" / "report.html").read_text("utf-8")):
-        assert "take out 2.06 A h" in text and "surface temperature at least every 10 s" in text  # 0.4 of 5.15 A h
+        # The hold at 4.2 V ends within 1 % of full, so this is a little under 0.4 of 5.15 A h.
+        assert 2.0 < float(re.search(r"take out (\S+) A h", text)[1]) < 2.06
+        assert "surface temperature at least every 10 s" in text
