@@ -3,13 +3,19 @@ PYTHON ?= python3
 BIN := .venv/bin
 LAYERS := data solvers models doe estimation driver
 
-.PHONY: demo test test-lowest lint docs benchmarks
+.PHONY: demo test test-quick test-wheel test-lowest lint docs benchmarks
 
 demo: .venv/.base
 	$(BIN)/python examples/demo.py
 
-test: .venv/.dev
+test: .venv/.test
 	$(BIN)/python -m pytest -n 2 --dist worksteal $(PYTEST_ARGS)
+
+test-quick: .venv/.test
+	$(BIN)/python -m pytest -n 2 --dist worksteal -m "not slow" $(PYTEST_ARGS)
+
+test-wheel:
+	PYTHON=$(PYTHON) .ci/wheel
 
 # The same tests with the lowest versions that pyproject.toml allows, in an environment of their own.
 test-lowest:
@@ -40,6 +46,6 @@ $(BIN)/python:
 	$(BIN)/python -m pip install --quiet --editable .
 	touch $@
 
-.venv/.dev .venv/.peers: .venv/.%: pyproject.toml | $(BIN)/python
+.venv/.test .venv/.dev .venv/.peers: .venv/.%: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable ".[$*]"
 	touch $@

@@ -54,6 +54,7 @@ nav:
       - design.md
       - export.md
       - campaigns.md
+      - upgrading.md
   - Research:
       - models.md
       - method.md

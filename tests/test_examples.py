@@ -69,6 +69,7 @@ def test_added_constraint(output_of, script):
     assert last_number("RMS current", text) == pytest.approx(0.6, abs=0.002)
 
 
+@pytest.mark.slow
 @versions_of("film_model.py")
 def test_a_model_with_an_added_state(output_of, script):
     rows = {line.split()[0]: line.split()[1:] for line in output_of(script).splitlines()}

@@ -48,6 +48,7 @@ def test_the_searchs_gradient_matches_differences(criterion):
     assert objective(free)[1] @ direction == pytest.approx(slope, rel=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("duration", "most", "seed"), [(1000, 0.0090, 0), (1000, 0.0090, 77), (600, 0.0222, 5)])
 def test_the_papers_problem(duration, most, seed):
     result = quick(duration=duration, seed=seed)
@@ -58,12 +59,14 @@ def test_the_papers_problem(duration, most, seed):
     assert [baseline.times_longer > 5 for baseline in result.baselines] == [True] * 3
 
 
+@pytest.mark.slow
 def test_a_baseline_repeated_that_often_equals_the_design():
     result = quick(duration=1000, step=20, estimate=["k_p", "D_e"])
     constant = information(Protocol.from_steps([18] * 50, 20), model="spme-pozzi", estimate=["k_p", "D_e"])
     assert result.baselines[0].times_longer == pytest.approx(constant.trace / result.criterion.value, rel=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options",
     [{"duration": 150}, {"duration": 160, "blocks": 4}, {"duration": 100, "criterion": "D", "min_hold": 10}],
@@ -80,6 +83,7 @@ def test_pyomo_doe_ends_optimal_and_agrees_with_the_stepper(options):
     assert_within_limits(result, scales=PAPER_GUESS)
 
 
+@pytest.mark.slow
 def test_pyomo_doe_solves_a_short_p2d_problem():
     mesh = Mesh(electrode=4, particle=5, radau=2)
     result = design(model="p2d", duration=30, estimate=["k_p", "D_s_n"], engine="pyomo", mesh=mesh)
@@ -87,6 +91,7 @@ def test_pyomo_doe_solves_a_short_p2d_problem():
     assert result.blocks[0].pyomo_doe_criterion == pytest.approx(result.criterion.value, rel=0.02)
 
 
+@pytest.mark.slow
 def test_a_failed_pyomo_solve_is_never_a_result(monkeypatch):
     from celldoe.doe import pyomo_doe
 
@@ -99,6 +104,7 @@ def test_a_failed_pyomo_solve_is_never_a_result(monkeypatch):
     assert "maxIterations" in fallen_back.notes[0]
 
 
+@pytest.mark.slow
 def test_a_cell_that_rests_above_its_cut_off(nmc):
     assert nmc.rest_voltage(1) > nmc.voltage_max
     result = design(nmc, duration=100, estimate=["k_p", "D_s_n", "D_e"], soc=1)
@@ -106,11 +112,13 @@ def test_a_cell_that_rests_above_its_cut_off(nmc):
     assert_within_limits(result)
 
 
+@pytest.mark.slow
 def test_a_flat_potential_and_a_nearly_empty_cell(lfp):
     assert_within_limits(quick(lfp, "spme"))
     assert_within_limits(quick(lfp, "spme", soc=0.02, max_c_rate=3))
 
 
+@pytest.mark.slow
 def test_what_a_cycler_needs():
     result = quick(
         duration=305, soc=0.6, max_charge_c_rate=0.5, max_discharge_c_rate=2, min_hold=14, return_to_start=True
@@ -121,6 +129,7 @@ def test_what_a_cycler_needs():
     assert result.protocol.discharged[-1] == pytest.approx(0, abs=1e-6)
 
 
+@pytest.mark.slow
 def test_limits_on_state_of_charge_and_surface_stoichiometry_bind():
     assert quick(min_soc=0.99).state_of_charge.min() == pytest.approx(0.99, abs=2e-4)
     inside = simulate(quick(min_stoichiometry=0.1695).protocol, model="spme-pozzi", internals=True).internals
@@ -130,6 +139,7 @@ def test_limits_on_state_of_charge_and_surface_stoichiometry_bind():
     assert inside.negative.surface_concentration.max() / 26390 <= 0.565
 
 
+@pytest.mark.slow
 def test_each_criterion_wins_by_its_own_measure():
     spectra = {name: np.linalg.eigvalsh(np.linalg.inv(quick(criterion=name).information.fisher)) for name in "ADE"}
     for name, measure in {"A": np.sum, "D": np.prod, "E": np.max}.items():
@@ -137,6 +147,7 @@ def test_each_criterion_wins_by_its_own_measure():
     assert np.prod(spectra["D"]) < 0.8 * np.prod(spectra["E"])
 
 
+@pytest.mark.slow
 def test_a_prior_adds_its_information_and_a_nuisance_does_not_count():
     earlier = information(trace("multisine.spme-pozzi"), model="spme-pozzi")
     result = quick(prior=Prior(earlier.names, earlier.fisher, {}), nuisance=["D_e"])
@@ -151,6 +162,7 @@ def test_a_priors_other_parameters_stay_unknown():
     assert prior.about(["D_e", "k_p"]) == pytest.approx(np.diag([0, 3]))
 
 
+@pytest.mark.slow
 def test_a_robust_design_keeps_its_limits_on_cells_from_its_uncertainty():
     options = {"duration": 300, "scales": PAPER_GUESS, "model": "spme"}
     robust, plain = quick(robust=True, **options), quick(**options)
@@ -160,6 +172,7 @@ def test_a_robust_design_keeps_its_limits_on_cells_from_its_uncertainty():
     assert sum(simulate(plain.protocol, scales=scales).voltage.max() > 4.35 for scales in cells) > 20
 
 
+@pytest.mark.slow
 def test_a_design_that_would_plate_is_backed_off():
     result = quick("chen2020", "spme", soc=0.7, max_c_rate=2, max_discharge_c_rate=0.5, check_model=True)
     assert result.model_check.backed_off
@@ -167,6 +180,7 @@ def test_a_design_that_would_plate_is_backed_off():
     assert 0 <= assert_within_limits(result, "p2d").plating_margin.min() < 0.005
 
 
+@pytest.mark.slow
 def test_the_shortest_test_for_a_target():
     options = {"estimate": ["k_p", "k_n", "D_e"], "model": "spme-pozzi"}
     result = design(target_std=0.02, **options)
@@ -177,6 +191,7 @@ def test_the_shortest_test_for_a_target():
         design(target_std=1e-5, duration=50, **options)
 
 
+@pytest.mark.slow
 def test_the_design_does_not_depend_on_the_cells_size():
     size = 2.0**-14  # a power of four rounds alike, where other sizes lead the search to another local optimum
     coin = replace(DOYLE, area=size, capacity=18 * size)
@@ -204,6 +219,7 @@ def test_bad_options_name_their_cause(options, cause):
         quick(**options)
 
 
+@pytest.mark.slow
 def test_limits_that_cannot_be_kept_are_a_failure_not_a_design():
     with pytest.raises(SolveError, match="keeps the voltage"):
         quick(duration=50, max_voltage=3.5)
@@ -215,6 +231,7 @@ def test_a_robust_design_with_no_uncertain_scale():
     assert result.parameters["soc"].std < 1e-3
 
 
+@pytest.mark.slow
 def test_a_design_is_never_worse_than_a_usual_test():
     slipped = load_cell("chen2020").scaled({"D_e": 1e4})  # cm2/s for m2/s, which leaves three parameters all but hidden
     result = quick(slipped, "spme", soc=0.6, duration=300, effects="none")

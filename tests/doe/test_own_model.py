@@ -30,6 +30,7 @@ SWELLS = Model(
 )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("engine", ["reduced", "pyomo"])
 def test_a_models_own_output_counts_and_its_own_limit_holds(engine):
     made = design("chen2020", SWELLS, soc=0.5, duration=60, engine=engine)

@@ -10,6 +10,8 @@ from celldoe.estimation import fit
 from celldoe.models import Prior, simulate
 from celldoe.solvers import SolveError
 
+pytestmark = pytest.mark.slow
+
 CELL = load_cell("chen2020")
 # Few unknowns and few holds keep these quick, and one set of arguments is compiled once.
 SMALL = {"effects": "heat,resistance", "estimate": ["k_n", "D_e"], "step": 10, "min_hold": 30, "engine": "reduced"}

@@ -14,6 +14,8 @@ from celldoe.data import ReadOptions
 from celldoe.driver import fit_each, open_executor, plot, save
 from celldoe.driver.batch import work
 
+pytestmark = pytest.mark.slow
+
 OPTIONS = {"engine": "reduced", "estimate": ["D_s_p", "k_n"], "starts": 1}
 FLAGS = ("--each", *QUICK, "--starts", 1, "--jobs", 1)
 

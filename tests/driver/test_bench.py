@@ -75,6 +75,7 @@ def tasks(tmp_path, monkeypatch):
     return importlib.import_module("isolated_tasks")
 
 
+@pytest.mark.slow
 def test_the_default_solvers_agree_and_workers_change_only_the_times(tmp_path):
     rows = rows_of("--model=spme-pozzi", "--problem=fit", "--start=cold", "--jobs=2", cwd=tmp_path)
     assert [(row["solver"], row["status"]) for row in rows] == [
@@ -94,6 +95,7 @@ def test_the_default_solvers_agree_and_workers_change_only_the_times(tmp_path):
     assert (alone.iterations, alone.objective) == (int(rows[0]["iterations"]), float(rows[0]["objective"]))
 
 
+@pytest.mark.slow
 def test_failures_are_rows_and_names_are_harmless(tmp_path):
     sets = "--options==1+<b>:max_iter=1", "--options=typo:no_such_option=1"
     stopped, refused = rows_of(SMALLEST, "--start=cold", "--solver=bundled", *sets, "--jobs=1", cwd=tmp_path)
@@ -104,6 +106,7 @@ def test_failures_are_rows_and_names_are_harmless(tmp_path):
     assert "=1+&lt;b&gt;" in (tmp_path / "out/report.html").read_text()
 
 
+@pytest.mark.slow
 def test_a_users_solver_that_hangs_is_stopped(tmp_path):
     solver = tmp_path / "ipopt"  # it answers questions and solves tiny problems, which is how a solver is checked
     solver.write_text(f'#!/bin/sh\n[ -f "$1" ] && [ $(wc -l < "$1") -gt 99 ] && sleep 600\nexec "{BIN}/pounce" "$@"\n')
@@ -178,6 +181,7 @@ def test_the_collection_is_listed_and_filtered(tmp_path):
         named_problems(["spme-*", "spm-*"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("flag", "words"), [("--solver=nonesuch", "'nonesuch' was not found"), ("--options=tol=1", "cannot be read")]
 )

@@ -11,11 +11,13 @@ from celldoe.models import simulate
 TRUTH = {"k_n": 1.4, "D_s_p": 0.7, "negative.blend.silicon.active_fraction": 1.15}
 
 
+@pytest.mark.slow
 def test_a_designed_test_beats_the_usual_ones():
     found = design(cases.blend(), duration=100, estimate=("k_n", "D_s_p"), effects="none", engine="reduced")
     assert found.baselines and all(found.criterion.value < baseline.criterion for baseline in found.baselines)
 
 
+@pytest.mark.slow
 def test_a_fit_finds_the_silicon_and_its_export_repeats_the_run(tmp_path):
     cell = cases.blend()
     run = simulate(cases.pulses(cell), cell, "spme", scales=TRUTH, soc=0.25)

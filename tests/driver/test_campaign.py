@@ -11,6 +11,8 @@ from celldoe.driver.campaign.plants import Trial
 from celldoe.driver.campaign.steps import distance, fit_all, simulated_plant
 from celldoe.models import simulate
 
+pytestmark = pytest.mark.slow
+
 SMALL = {"model": "spme-pozzi", "duration": 40, "estimate": ["D_s_n", "k_p"], "engine": "reduced"}
 TRUTH = {"D_s_n": 1.5, "k_p": 0.7}
 

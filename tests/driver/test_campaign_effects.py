@@ -11,6 +11,8 @@ from celldoe.driver import load_prior
 from celldoe.driver.campaign import CampaignOptions, run, steps
 from celldoe.models import EFFECTS, simulate
 
+pytestmark = pytest.mark.slow
+
 SMALL = {
     "model": "spm",
     "effects": "balance,resistance,heat",

@@ -35,6 +35,7 @@ def stored(tmp_path):
     return shutil.copytree(STORED, tmp_path / "campaign")
 
 
+@pytest.mark.slow
 def test_a_killed_process_resumes_to_the_same_files(tmp_path, uninterrupted):
     for sign_of_life in ("campaign.json", "experiment-01/measurement", "experiment-02/design.json"):
         with subprocess.Popen([*COMMAND, tmp_path], stderr=subprocess.DEVNULL) as process:
@@ -52,6 +53,7 @@ class Killed(BaseException):
     pass
 
 
+@pytest.mark.slow
 def test_a_kill_before_every_rename_changes_nothing(tmp_path, monkeypatch, uninterrupted):
     """Each attempt dies before the first file or folder that no attempt has died at, and cleans nothing up."""
     folder, frozen, died_at = tmp_path / "campaign", tmp_path / "frozen", []
@@ -79,12 +81,14 @@ def test_a_kill_before_every_rename_changes_nothing(tmp_path, monkeypatch, unint
     assert contents(folder) == uninterrupted
 
 
+@pytest.mark.slow
 def test_raising_the_number_gives_the_longer_campaign(tmp_path, uninterrupted):
     run(out=tmp_path, **SMALL | {"experiments": 1})
     run(out=tmp_path, experiments=3)
     assert contents(tmp_path) == uninterrupted
 
 
+@pytest.mark.slow
 def test_a_stored_campaign_of_version_1_goes_on(stored):
     before = contents(stored / "experiment-01")
     campaign = run(out=stored, experiments=2)
@@ -111,6 +115,7 @@ def test_conflicting_settings_are_refused(stored, options, complaint):
     assert contents(stored) == contents(STORED)
 
 
+@pytest.mark.slow
 def test_the_engine_may_change_after_a_failed_solve(stored, monkeypatch):
     def failing(*_):
         raise SolveError("No luck.")
@@ -137,6 +142,7 @@ def test_an_altered_folder_is_refused(stored, name, change, complaint):
         run(out=stored)
 
 
+@pytest.mark.slow
 def test_a_second_writer_is_refused(stored):
     with locked(stored):
         second = subprocess.run([*COMMAND[:4], "--out", stored], capture_output=True, text=True)

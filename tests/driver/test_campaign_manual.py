@@ -46,6 +46,7 @@ def test_it_stops_with_instructions(begun):
     assert result["parameters"]["k_p"]["std"] is None
 
 
+@pytest.mark.slow
 def test_the_whole_loop_with_a_cycler(begun, folder, tmp_path):
     first = export(as_logged(read_protocol(begun.next_protocol)), tmp_path / "channel 1.txt")
     waiting = run(out=folder, measured=first)
@@ -70,6 +71,7 @@ def test_the_whole_loop_with_a_cycler(begun, folder, tmp_path):
         run(out=folder, experiments=1)
 
 
+@pytest.mark.slow
 def test_an_interrupted_command_can_be_given_again(begun, folder, tmp_path, monkeypatch):
     def interrupted(*_):
         raise KeyboardInterrupt

@@ -32,6 +32,7 @@ def here(work, tmp_path, monkeypatch):
     return tmp_path
 
 
+@pytest.mark.slow
 def test_design_simulate_fit_recovers_the_truth(here):
     designed = celldoe("design", *SHORT, "--estimate", "D_s_p,k_n", "--out", "design")
     assert "random binary sequence" in designed.out and "Searching" in designed.err
@@ -45,6 +46,7 @@ def test_design_simulate_fit_recovers_the_truth(here):
         assert abs(found["scale"] - TRUTH[name]) < 3.5 * found["std"] < 0.1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("file", ["cell.toml", "cell.bpx.json"])
 def test_the_written_cell_gives_the_fits_own_voltage(here, file):
     own = estimation.fit(measurement(), estimate=list(TRUTH), scales={"D_e": 1.01}, engine="reduced").runs[0].voltage
@@ -156,6 +158,7 @@ def test_temperatures(text, kelvin):
     assert parsing.parse_temperature(text) == kelvin
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("line", "cause"),
     [
@@ -212,6 +215,7 @@ def test_bad_input_is_one_sentence_and_writes_nothing(here, line, cause):
     assert contents(here) == before
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("out", ["fit", "new/deeper"])
 @pytest.mark.parametrize(("fault", "status"), [(OSError(28, "No space left on device"), 2), (KeyboardInterrupt(), 130)])
 def test_a_failure_while_writing_leaves_things_as_they_were(here, monkeypatch, out, fault, status):
@@ -224,6 +228,7 @@ def test_a_failure_while_writing_leaves_things_as_they_were(here, monkeypatch, o
     assert contents(here) == before
 
 
+@pytest.mark.slow
 def test_after_brings_the_cell_the_scales_and_the_information(here):
     fitted = strict_json("fit/result.json")
     celldoe("design", *SHORT, "--after", "fit", "--cell", "fit/cell.toml", "--out", "next")
@@ -250,6 +255,7 @@ def test_after_refuses_an_edited_cell(here):
         load_prior("fit", write_cell(replace(fitted, area=1.01 * fitted.area), "edited.toml"))
 
 
+@pytest.mark.slow
 def test_after_a_fit_at_another_temperature_and_state(here):
     cold = ("--cell", "chen2020", "--temperature", "10C", "--soc", 0.6)
     celldoe("simulate", "--current", "run.csv", "--end", 20, *cold, "--scale", "D_s_p=2", "--out", "cold.csv")

@@ -29,6 +29,7 @@ def test_the_bundled_solver_runs_with_an_empty_path(tmp_path):
     assert all(abs(p["scale"] - TRUTH[name]) < 3.5 * p["std"] < 0.15 for name, p in result["parameters"].items())
 
 
+@pytest.mark.slow
 @posix
 def test_a_broken_ipopt_that_was_chosen_is_named_with_the_remedy(tmp_path):
     (tmp_path / "ipopt").write_text("#!/bin/sh\nexit 127\n")
@@ -38,6 +39,7 @@ def test_a_broken_ipopt_that_was_chosen_is_named_with_the_remedy(tmp_path):
     assert "'ipopt'" in error and "leave out --solver" in error and not (tmp_path / "o").exists()
 
 
+@pytest.mark.slow
 @posix
 def test_ctrl_c_stops_the_command_and_its_workers_without_a_traceback(tmp_path):
     command = [INSTALLED, "fit", write_run(tmp_path / "run.csv"), "--engine", "reduced", "--bootstrap", "3000"]

@@ -13,6 +13,7 @@ def here(tmp_path, monkeypatch):
     return tmp_path
 
 
+@pytest.mark.slow
 def test_an_export_takes_the_designs_own_limits_and_warns_of_others(here):
     celldoe("design", *QUICK, "--duration", 120, "--max-voltage", 4.3, "--min-voltage", 3.1, "--out", "design")
     for source in ("design", "design/protocol.bdf.csv"):
@@ -22,6 +23,7 @@ def test_an_export_takes_the_designs_own_limits_and_warns_of_others(here):
     assert "limit of 4.2 V will cut steps short" in " ".join(said.split())
 
 
+@pytest.mark.slow
 def test_a_real_cells_design_says_how_to_run_it_and_keeps_clear_of_the_cut_offs(here):
     flags = "--cell chen2020 --model spme --effects heat,resistance --soc 0.6 --duration 90 --temperature 10C"
     said = celldoe("design", *QUICK, *flags.split(), "--max-temperature", "30C", "--min-voltage", 3.6, "--out", "d").out

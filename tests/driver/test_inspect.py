@@ -46,6 +46,7 @@ def assert_both_agree(folder, m, kind, start):
     assert [values[v.name] for v in decisions(m)] == pytest.approx([v.value for v in decisions(m)], abs=1e-2)
 
 
+@pytest.mark.slow
 def test_a_simulation_is_described_written_and_solved_by_pounce(tmp_path):
     done = run("celldoe", "inspect", "--start=cold", "--equations", "--nl=p.nl", "--out=out", cwd=tmp_path)
     assert done.returncode == 0, done.stderr
@@ -68,18 +69,21 @@ def test_a_simulation_is_described_written_and_solved_by_pounce(tmp_path):
     assert [values[voltage.name] for voltage in warm.voltage.values()] == pytest.approx(voltages, abs=1e-5)
 
 
+@pytest.mark.slow
 def test_pounce_solves_a_designs_nl_file_as_the_bundled_solver_does(tmp_path):
     done = run("celldoe", "inspect", "--problem=design", "--model=spme-pozzi", COARSE_FLAG, "--nl=p.nl", cwd=tmp_path)
     assert done.returncode == 0, done.stderr
     assert_both_agree(tmp_path, Problem("design", "spme-pozzi", mesh=COARSE).build(), "design", "warm")
 
 
+@pytest.mark.slow
 def test_pounce_solves_a_fits_nl_file_as_the_bundled_solver_does(tmp_path):
     found = inspect_problem(Problem("fit", "p2d", mesh=COARSE), "cold")
     found.write_nl(tmp_path / "p.nl")
     assert_both_agree(tmp_path, found.model, "fit", "cold")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", MODELS)
 @pytest.mark.parametrize(("kind", "freedom"), [("simulate", 0), ("design", 1), ("fit", 7)])
 def test_every_problem_is_regular_and_starts_on_its_equations(model, kind, freedom):
@@ -93,6 +97,7 @@ def test_every_problem_is_regular_and_starts_on_its_equations(model, kind, freed
     assert max(abs(row.slack()) for row in rows) < 1e-3  # the P2D's rows have terms of 1e5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["design", "fit"])
 def test_both_starts_pose_the_same_problem(kind):
     problem = Problem(kind, "spme-pozzi", 10, mesh=COARSE)
@@ -146,6 +151,7 @@ def test_latex_keeps_the_meaning(formula, latex):
     assert printed.split() == f"{latex} = 0".split()
 
 
+@pytest.mark.slow
 def test_design_and_fit_run_through_pounce():
     options = {"model": "spme-pozzi", "estimate": ["k_p", "D_e", "t_plus"], "engine": "pyomo"}
     bundled, pounce = (design(duration=50, solver=solver, **options) for solver in ("bundled", "pounce"))
@@ -166,6 +172,7 @@ def test_bad_problems_are_refused(arguments, words):
         Problem(*arguments)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("flag", "words"), [("--nl=p.txt", "ends in .nl"), ("--duration=1e9", "at most")])
 def test_bad_input_is_one_sentence_and_leaves_nothing(tmp_path, flag, words):
     done = run("celldoe", "inspect", flag, "--out=out", cwd=tmp_path)

@@ -17,6 +17,8 @@ from pyomo.dae import DerivativeVar
 
 from celldoe.models import Model, Parameter
 
+pytestmark = pytest.mark.slow
+
 Path(__file__).with_suffix(".ran").touch()
 
 

@@ -50,27 +50,32 @@ def test_nothing_starts_before_the_first_task_and_nothing_outlives_the_block(mon
     assert set(multiprocessing.active_children()) == before and os.environ["OPENBLAS_NUM_THREADS"] == "4"
 
 
+@pytest.mark.slow
 def test_a_tasks_error_reaches_the_caller(pool):
     with pytest.raises(InputError, match="--starts"):
         pool.submit(fit, measurement(), starts=0).result()
 
 
+@pytest.mark.slow
 def test_one_fit_is_the_same_with_workers(pool):
     one, two = (fit(measurement(), profile=True, bootstrap=20, executor=e, **OPTIONS) for e in (None, pool))
     assert one.parameters == two.parameters and one.bootstrap.intervals == two.bootstrap.intervals
 
 
+@pytest.mark.slow
 def test_a_killed_workers_file_is_fitted_again(files, alone, pool, tmp_path):
     batch = fit_each(files, executor=Sabotaged(pool, tmp_path / "died"), **OPTIONS)
     assert (tmp_path / "died").exists() and [result.parameters for result in batch.fits] == alone
 
 
+@pytest.mark.slow
 def test_a_file_that_always_kills_its_worker_costs_only_its_row(files, alone, pool):
     batch = fit_each(files, executor=Sabotaged(pool, None), **OPTIONS)
     assert [result.parameters for result in batch.fits] == [alone[0], alone[2]]
     assert "cell1.bdf.csv: its worker died" in batch.entries[1].error
 
 
+@pytest.mark.slow
 def test_each_writes_the_same_files_for_any_number_of_workers(files, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     hostile = write_run(Path("=SUM(1) & $x^$.csv"), seed=5)
@@ -121,6 +126,7 @@ def test_folder_names_never_collide_or_escape():
     assert folder_names(given) == ["run", "RUN-2", "run-2-2", "cell", "result_json", "nul-2", "x_y"]
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_gives_the_same_results_with_one_worker_killed(files, alone, tmp_path):
     from distributed import LocalCluster
 

@@ -11,6 +11,8 @@ from celldoe.data import Protocol, load_cell, read_measurement, write_bdf
 from celldoe.driver import load_prior
 from celldoe.models import Conditions, simulate
 
+pytestmark = pytest.mark.slow
+
 TRUTH = {"k_n": 1.4, "R_series": 1.8, "lithium": 0.96, "thermal.cooling": 1.3}
 LINE = ("--model", "spm", "--effects", "balance,resistance,heat", "--estimate", "k_n,positive.particle_radius")
 

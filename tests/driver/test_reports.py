@@ -64,6 +64,7 @@ def test_a_summary_shows_commands_as_code_and_all_else_as_text():
     assert "Run <b> and <i>." in report.text and "code" in report.tags and not {"b", "i"} & set(report.tags)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error")
 def test_a_fits_report(fitted):
     report = opened(fit_page(fitted))
@@ -82,6 +83,7 @@ def test_a_fits_report(fitted):
     assert f"{7.5e-13 * fitted.parameters['D_s_p'].scale:.3e}" in report.text
 
 
+@pytest.mark.slow
 def test_a_designs_report(designed):
     report = opened(design_page(designed))
     assert {"Beside the usual tests", "Check on the full model", "If the cell differs from the guess"} < {
@@ -91,6 +93,7 @@ def test_a_designs_report(designed):
     assert all(number(baseline.criterion) in report.text for baseline in designed.baselines)
 
 
+@pytest.mark.slow
 def test_a_batchs_report_and_table(fitted):
     batch = Batch((Entry("a.csv", "a", fit=fitted), Entry("@b.csv", "b", error=f"=1+1 {HOSTILE}")))
     report = opened(batch_page(batch))
@@ -107,6 +110,7 @@ def test_a_report_of_ten_thousand_noisy_rows_stays_light(fitted):
     assert len(html) < 700_000 and "(first 7,000 rows)" in html
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:Glyph")
 def test_plots_show_the_result_with_charge_positive_and_change_no_setting(fitted, designed):
     before = dict(matplotlib.rcParams)

@@ -68,6 +68,7 @@ def test_what_cannot_be_stated_is_null(tmp_path):
     assert document["parameters"]["k_n"]["identifiable"] is False and document["covariance"]["matrix"][0][0] is None
 
 
+@pytest.mark.slow
 def test_the_prior_comes_back_exactly(fitted, tmp_path):
     written = save(fitted, tmp_path)
     assert sorted(written) == sorted(tmp_path.iterdir())

@@ -34,6 +34,7 @@ def test_the_final_multistep_variances_round_to_the_papers_but_for_two():
     assert {name for name, ratio in ratios.items() if not 0.5 < ratio < 1.5} == {"t_plus", "k_p"}
 
 
+@pytest.mark.slow
 def test_a_small_study_writes_every_table_and_figure(tmp_path, monkeypatch):
     designed, design_next = [], cases.design_next
 

@@ -8,6 +8,7 @@ from commands import QUICK, celldoe, measurement, strict_json, write_run
 from celldoe.estimation import fit
 
 
+@pytest.mark.slow
 def test_a_script_gets_the_iterations_of_both_engines_and_the_same_result(caplog):
     run = measurement().take(slice(9))
     options = {"model": "spme-pozzi", "estimate": ["k_n"], "starts": 1, "engine": "pyomo"}
@@ -19,6 +20,7 @@ def test_a_script_gets_the_iterations_of_both_engines_and_the_same_result(caplog
     assert logged.parameters == quiet.parameters
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("words", [("fit", "--verbose"), ("-v", "fit"), ("--verbose", "fit", "-v")])
 def test_the_flag_shows_them_once_and_only_for_its_command(tmp_path, words):
     arguments = (write_run(tmp_path / "run.csv"), *QUICK, "--starts", 1, "--out")
@@ -28,5 +30,6 @@ def test_the_flag_shows_them_once_and_only_for_its_command(tmp_path, words):
     assert strict_json(tmp_path / "a" / "result.json") == strict_json(tmp_path / "b" / "result.json")
 
 
+@pytest.mark.slow
 def test_a_design_shows_its_search(tmp_path):
     assert "mutation 1 of" in celldoe("design", *QUICK, "--duration", 30, "--verbose", "--out", tmp_path).err

@@ -23,6 +23,7 @@ def logs(tmp_path, monkeypatch):
         write_run(Path(name), seed=seed)
 
 
+@pytest.mark.slow
 def test_wildcards_name_runs_and_validation_runs(logs):
     celldoe("fit", "*.csv", "--validate", "[x] ?.txt", *QUICK, "--starts", 1, "--out", "o")
     result = strict_json("o/result.json")
@@ -63,6 +64,7 @@ def test_results_are_staged_with_the_rights_of_an_ordinary_folder(tmp_path):
     assert list(tmp_path.iterdir()) == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("code", [errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP])
 def test_a_share_without_locks_still_takes_one_campaign_at_a_time(tmp_path, monkeypatch, code):
     def flock(*_):

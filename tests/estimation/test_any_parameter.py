@@ -21,6 +21,7 @@ def plain(runs, cell=CELL, **options):
     return fit(runs, cell, **{"effects": "none", "engine": "reduced", "starts": 1, **options})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("engine", ["reduced", "pyomo"])
 def test_fields_by_path_are_recovered_and_written_to_the_cell(engine):
     run = simulate(PULSES, CELL, soc=0.8, scales=FIELDS, noise=3e-4)
@@ -30,6 +31,7 @@ def test_fields_by_path_are_recovered_and_written_to_the_cell(engine):
     assert (result.finish is None) == (engine == "reduced")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("effects", ["none", "auto"])
 def test_a_measured_slow_discharge_by_its_stoichiometry_limits(outside, effects):
     limits = [f"{side}.stoichiometry_{end}" for side in ("negative", "positive") for end in ("empty", "full")]
@@ -41,6 +43,7 @@ def test_a_measured_slow_discharge_by_its_stoichiometry_limits(outside, effects)
     assert result.fitted_cell.positive.stoichiometry_full == pytest.approx(full)
 
 
+@pytest.mark.slow
 def test_forty_unknowns_get_a_subset_that_the_data_do_determine():
     names = [f"{side}.ocp.{number}" for side in ("negative", "positive") for number in range(1, 18)]
     names += ["D_e", "D_s_p", "D_s_n", "k_p", "k_n", "t_plus"]
@@ -71,6 +74,7 @@ def test_a_fit_that_ends_at_the_models_limit_is_not_called_optimal():
     assert result.solver.status == "at the model's limit" and "not at an optimum" in result.notes[0]
 
 
+@pytest.mark.slow
 def test_a_worse_finish_is_recorded_and_not_returned(monkeypatch):
     theta_est = pyomo_parmest.theta_est
 
@@ -98,6 +102,7 @@ def test_a_check_of_the_model_keeps_its_warnings_and_cannot_lose_the_fit(monkeyp
     assert result.parameters["k_p"].scale == pytest.approx(1, abs=0.05)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("truth", "cause"),
     [

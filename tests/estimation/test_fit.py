@@ -29,6 +29,7 @@ def measured(protocol=DESIGNED, seed=0, model="spme-pozzi", **options):
     return simulate(protocol, model=model, noise=0.0003, seed=seed, **options)
 
 
+@pytest.mark.slow
 def test_parmest_recovers_the_truth_from_the_papers_guess_and_the_engines_agree():
     run = noisy(DESIGNED, 0.0003, 1)
     result, reduced = (quick(run, scales=PAPER_GUESS, noise=0.0003, engine=engine) for engine in ("auto", "reduced"))
@@ -42,6 +43,7 @@ def test_parmest_recovers_the_truth_from_the_papers_guess_and_the_engines_agree(
     assert result.residual_test.passed
 
 
+@pytest.mark.slow
 def test_parmest_on_ten_runs_with_their_own_states_of_charge_and_priors():
     socs = np.linspace(0.5, 0.95, 10)
     runs = [measured(SHORT, seed, soc=soc, scales={"k_p": 1.4}) for seed, soc in enumerate(socs)]
@@ -54,6 +56,7 @@ def test_parmest_on_ten_runs_with_their_own_states_of_charge_and_priors():
     assert 1.02 < result.parameters["D_e"].scale < 1.05
 
 
+@pytest.mark.slow
 def test_parmest_solves_a_short_p2d_problem():
     mesh = Mesh(electrode=4, particle=5, radau=2)
     run = measured(Protocol.from_steps([18, 18, 0, -9, 18, 0] * 2, 5), model="p2d", scales={"k_n": 0.6}, mesh=mesh)
@@ -62,6 +65,7 @@ def test_parmest_solves_a_short_p2d_problem():
     assert result.parameters["k_n"].scale == pytest.approx(0.6, abs=0.03)
 
 
+@pytest.mark.slow
 def test_a_failed_parmest_solve_is_never_a_result(monkeypatch):
     from celldoe.estimation import pyomo_parmest
 
@@ -78,6 +82,7 @@ def test_the_p2d_recovers_the_truth_from_pybamms_data():
     assert np.linalg.norm(scales_of(result.parameters) - 1) < 0.3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["spme", "spme-pozzi"])
 @pytest.mark.parametrize("truth", [None, (1.1, 0.8, 1.4, 0.6, 1.5, 0.7, 1.3)])
 def test_the_model_bias_corrects_an_spme(model, truth):
@@ -95,6 +100,7 @@ def test_only_an_unchecked_spme_fit_points_to_the_check():
     assert "--check-model" in quick(measured(SHORT), estimate=["k_p"]).notes[-1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("correlation", [0.0, 0.8, 0.9])
 def test_intervals_cover_the_truth(correlation):
     def coverage(fits):
@@ -124,6 +130,7 @@ def test_residuals_larger_than_the_given_noise_widen_the_intervals():
     assert result.noise.std == pytest.approx(0.001, rel=0.15)
 
 
+@pytest.mark.slow
 def test_profile_and_bootstrap_agree_with_the_linear_intervals_where_the_model_is_nearly_linear():
     run, options = noisy(DESIGNED, 0.0003, 3), {"estimate": ["k_p", "D_s_p", "D_s_n"]}
     linear, result = quick(run, **options), quick(run, profile=True, bootstrap=150, **options)
@@ -172,6 +179,7 @@ def test_two_collinear_parameters_are_named():
     assert len(result.identifiability.largest_subset) == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("engine", ["reduced", "pyomo"])
 def test_an_estimate_on_a_bound_is_flagged(engine):
     run = measured(SHORT, scales={"k_p": 3})
@@ -183,6 +191,7 @@ def test_an_estimate_on_a_bound_is_flagged(engine):
     assert (result.covariance.diagonal() > 0).all()
 
 
+@pytest.mark.slow
 def test_the_bent_valley_of_a_constant_current_is_followed_to_its_end():
     clean = trace("cc_1c.spme-pozzi")
     for seed in (5, 10, 13):  # straight steps alone need hundreds of simulations for each
@@ -235,6 +244,7 @@ def test_what_real_cells_need():
     assert simulate(run, result.fitted_cell, "spme-pozzi").voltage == pytest.approx(result.runs[0].voltage, abs=1e-7)
 
 
+@pytest.mark.slow
 def test_the_state_of_charge_comes_from_the_first_resting_voltage_and_its_error_is_allowed_for():
     fits = [quick(measured(seed=seed, soc=0.6)) for seed in range(25)]
     assert fits[0].runs[0].soc == pytest.approx(0.6, abs=0.002)
@@ -248,6 +258,7 @@ def test_a_log_that_starts_under_load_has_its_state_estimated():
     assert quick(loaded).parameters["soc"].scale == pytest.approx(0.6, abs=0.002)
 
 
+@pytest.mark.slow
 def test_a_history_gives_a_run_its_starting_state():
     history = Protocol.from_steps([18, 0], [300, 10])
     both = Protocol(np.r_[history.time, 310 + SHORT.time[1:]], np.r_[history.current, SHORT.current[1:]])
@@ -279,6 +290,7 @@ def test_a_long_log_is_thinned_and_repeated_times_do_no_harm():
     assert result.parameters["k_n"].scale == pytest.approx(0.5, rel=0.01)
 
 
+@pytest.mark.slow
 def test_the_real_drive_cycle(outside, nmc):
     run = read_measurement(outside / "measured" / "ae_nmc_pouch" / "NMC_25degC_DriveCycle.csv")
     result = fit(run, nmc)

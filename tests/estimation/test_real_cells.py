@@ -10,6 +10,8 @@ from celldoe.data import DEFAULT_PARAMETERS, InputError, Measurement, Protocol, 
 from celldoe.estimation import fit
 from celldoe.models import Conditions, Prior, simulate
 
+pytestmark = pytest.mark.slow
+
 CELL = load_cell("chen2020")
 C_RATES = [1.5, 0, -1, 0, 2, 0, 0.5, -0.5, 1.5, 0, 1, 0]
 TRUTH = {"D_s_p": 0.7, "k_n": 1.5, "D_e": 1.2}
@@ -162,7 +164,6 @@ def test_the_measured_m50t(outside):
     assert all(run.followed and run.rmse < run.rmse_before / 2 for run in result.left_out)
 
 
-@pytest.mark.slow
 def test_past_parmests_size_the_engine_still_solves_the_same_problem():
     """Some 700 rows in four steps of the current, which parmest takes on long steps and on the corrected SPMe."""
     currents = np.repeat([0.0, 5.0, 0.0, -2.5, 0.0], [5, 300, 200, 150, 100])

@@ -23,6 +23,7 @@ EVERYTHING = replace(
 )
 
 
+@pytest.mark.slow
 @EVERY_MODEL
 @pytest.mark.parametrize("seed", range(2))
 def test_lithium_and_salt_are_conserved(model, seed):
@@ -36,6 +37,7 @@ def test_lithium_and_salt_are_conserved(model, seed):
     assert model == "spm" or np.ptp(inside.electrolyte_concentration) > 50
 
 
+@pytest.mark.slow
 @EVERY_MODEL
 def test_the_enthalpy_set_free_becomes_work_and_heat(model):
     """Quick particles leave no heat of mixing, so the enthalpy depends only on the first and the last state."""
@@ -81,6 +83,7 @@ def test_hysteresis_follows_the_charge_and_stays_at_rest(c_rate):
     assert without - with_it == pytest.approx(0.02 * np.array([-1, h, h]), abs=3e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("soc", [0.02, 0.3, 0.9])
 @pytest.mark.parametrize("change", ["nothing", "temperature", "share"])
 def test_a_blend_starts_at_rest_whatever_is_estimated(soc, change):
@@ -107,6 +110,7 @@ def test_a_materials_own_exchange_current_replaces_the_square_root():
     assert gain == pytest.approx(losses[1] - losses[0], abs=1e-5)
 
 
+@pytest.mark.slow
 @EVERY_MODEL
 def test_ipopt_on_the_whole_horizon_agrees_with_the_stepper(model):
     protocol, scales = Protocol.from_steps([5.0, 0.0, -4.0], 5), {"k_n": 0.5, "active_n": 1.1}
@@ -126,6 +130,7 @@ def test_a_resized_cell_has_the_same_voltage_at_the_same_rate():
     assert voltages[1] == pytest.approx(voltages[0], abs=1e-7)
 
 
+@pytest.mark.slow
 def test_every_third_party_file_simulates(outside):
     paths = sorted((outside / "bpx").glob("*.json"))
     assert len(paths) >= 6

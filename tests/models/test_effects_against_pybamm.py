@@ -22,12 +22,14 @@ def check(name, cell, model, against, **options):
         assert run.channels["temperature"][1:] == pytest.approx(theirs[f"{against}_temperature"], abs=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["p2d", "spm"])
 @pytest.mark.parametrize("name", [*cases.EXPORTED, *cases.PUBLISHED])
 def test_a_cell_gives_pybamms_voltage_and_temperature(name, model):
     check(name, cases.cell_of(name), model, model)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["p2d", "spm"])
 @pytest.mark.parametrize("name", cases.THIRD_PARTY)
 def test_a_third_party_blend_gives_pybamms_voltage(outside, name, model):
@@ -39,6 +41,7 @@ def test_each_effect_is_far_larger_than_the_tolerance(name):
     assert np.abs(cases.read(name)["p2d"] - cases.read("chen2020")["p2d"]).max() > 0.015
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["heat", "hysteresis", "switching", "warm_blend"])
 def test_without_losses_across_the_cell_the_spme_is_pybamms_spm(name):
     cell = cases.cell_of(name)
@@ -47,6 +50,7 @@ def test_without_losses_across_the_cell_the_spme_is_pybamms_spm(name):
     check(name, replace(cell, electrolyte=ideal, **sides), "spme", "spm")
 
 
+@pytest.mark.slow
 def test_with_an_even_reaction_the_spme_has_the_p2ds_salt_and_its_diffusion_potential():
     """Next to no potential across the cell, and kinetics that ignore the salt, make the P2D react evenly."""
     cell, faint = cases.electrolyte(), 1e-3

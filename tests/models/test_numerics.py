@@ -21,6 +21,7 @@ def logged(pulses, seed=0):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["spme", "p2d"])
 def test_long_steps_give_the_voltage_temperature_and_sensitivities_of_single_rows(model):
     protocol = logged([(0, 60), (10, 10), (0, 600), (-4, 10), (0, 40), (5, 1500), (0, 1800)])
@@ -50,6 +51,7 @@ def test_the_pulses_of_a_very_slow_test_are_not_taken_for_flicker():
     assert np.abs(long - single).max() < 0.01 * np.ptp(single)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", BUILTIN_MODELS)
 def test_a_built_in_model_passes_the_checks_of_a_users_own(name):
     model, protocol = BUILTIN_MODELS[name], Protocol.from_steps([5.0, -2.0], 20)

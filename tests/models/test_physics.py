@@ -30,6 +30,7 @@ def random_protocol(seed, rows=25):
     return Protocol.from_steps(rng.uniform(-18, 27, rows), rng.choice([0.01, 1, 5, 23.7], rows))
 
 
+@pytest.mark.slow
 @CELLS
 @pytest.mark.parametrize("seed", range(3))
 def test_lithium_and_salt_are_conserved(model, cell, seed):
@@ -43,6 +44,7 @@ def test_lithium_and_salt_are_conserved(model, cell, seed):
     assert np.ptp(inside.electrolyte_concentration) > 50
 
 
+@pytest.mark.slow
 def test_a_short_pulse_between_long_rests_moves_exactly_its_charge(model):
     pulse = Protocol.from_steps([0, 18, 0], [500, 10, 5000])
     run = simulate(pulse, DOYLE, model, internals=True)
@@ -51,6 +53,7 @@ def test_a_short_pulse_between_long_rests_moves_exactly_its_charge(model):
     assert run.voltage[-1] == pytest.approx(DOYLE.rest_voltage(1 - 180 / DOYLE.window_charge), abs=2e-6)
 
 
+@pytest.mark.slow
 def test_signs_and_series_resistance(model):
     steps = Protocol.from_steps([18, -18], 5)
     run = simulate(steps, DOYLE, model, soc=0.5, internals=True)
@@ -69,6 +72,7 @@ def test_tiny_and_repeated_time_steps(model):
     assert messy == pytest.approx(clean[[0, 1, 2, 2, 2, 3]], abs=1e-5)
 
 
+@pytest.mark.slow
 @CELLS
 def test_one_long_row_equals_many_short_ones(model, cell):
     long = simulate(Protocol.from_steps([18, 0], 600), cell, model).voltage
@@ -89,6 +93,7 @@ def test_a_passed_voltage_limit_is_noted(model):
     assert "4.35 V at 5 s" in simulate(Protocol.from_steps([-22], 5), DOYLE, model).notes[0]
 
 
+@pytest.mark.slow
 def test_a_scale_means_the_same_in_the_model_and_in_a_written_cell(model):
     scales = dict(zip(PARAMETERS, np.random.default_rng(1).uniform(1.02, 1.2, len(PARAMETERS)), strict=True))
     protocol = random_protocol(0, 8)
@@ -99,6 +104,7 @@ def test_a_scale_means_the_same_in_the_model_and_in_a_written_cell(model):
     )
 
 
+@pytest.mark.slow
 @CELLS
 def test_sensitivities_match_central_differences(model, cell):
     protocol, point = random_protocol(4, 10), {**dict.fromkeys(PARAMETERS, 1.1), "soc": 0.7}
@@ -118,6 +124,7 @@ UNEVEN = Protocol([100, 101, 101.002, 113, 118], [0, 18, -9, 4, 0])
 SMALL = Mesh(electrode=3, separator=2, particle=4, radau=2)
 
 
+@pytest.mark.slow
 def test_the_labelled_model_is_square_and_well_posed(model):
     m = Experiment(UNEVEN, DOYLE, model, mesh=SMALL).get_labeled_model()
     assert degrees_of_freedom(m) == 0
@@ -135,6 +142,7 @@ def test_every_collocation_point_has_the_current_of_its_hold(model):
         assert pyo.value(m.I_app[t]) == (18 if t <= 1 else -9 if t <= 1.0021 else 4 if t <= 13 else 0)
 
 
+@pytest.mark.slow
 @CELLS
 def test_ipopt_on_the_whole_horizon_agrees_with_the_stepper(model, cell):
     m = Experiment(UNEVEN, cell, model, soc=0.6, mesh=SMALL).get_labeled_model()

@@ -34,6 +34,7 @@ def test_variances_and_indices_on_the_papers_mesh(name):
     assert found.collinearity_index == pytest.approx(expected["collinearity"], rel=0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", traces_of("p2d"))
 def test_the_papers_cell_against_pybamm(name):
     assert errors(name).max() < 3e-4
@@ -45,12 +46,14 @@ def test_p2d_at_2c(name, soc):
     assert errors(name, soc=soc).max() < 3e-4
 
 
+@pytest.mark.slow
 def test_bpx_cells_against_pybamm(nmc, lfp):
     for name, cell in [("nmc_pouch_soc60.p2d", nmc), ("lfp_soc60.p2d", lfp), ("chen2020_soc60.p2d", "chen2020")]:
         assert errors(name, cell, soc=0.6).max() < 1e-3
     assert np.sqrt(np.mean(errors("nmc_pouch_soc60.p2d", nmc, "spme", soc=0.6) ** 2)) < 4e-3
 
 
+@pytest.mark.slow
 def test_the_p2ds_error_falls_as_the_mesh_is_refined():
     meshes = [
         Mesh(electrode=n, particle=n + 1, first_element=step) for n, step in [(3, 5), (4, 5), (6, 2.5), (9, 1.25)]

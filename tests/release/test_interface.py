@@ -19,6 +19,7 @@ def test_commands_and_flags():
 SLOW = ("design", "inspection", "benchmark", "parmest-fit", "real-fit", "safe-design", "series", "real-campaign")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", released.slow_among(released.RESULTS, *SLOW))
 def test_the_fields_and_files_of_a_result(kind, tmp_path):
     assert released.lost(kind, released.RESULTS[kind](tmp_path)) == []
@@ -59,6 +60,7 @@ COMPONENTS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", COMPONENTS)
 def test_the_pyomo_components(model):
     m = Experiment(Protocol.from_steps([5.0], 5), "chen2020", model).get_labeled_model()
@@ -84,6 +86,7 @@ BY_MODEL = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", released.slow_among(BY_MODEL, "p2d"))
 def test_the_pyomo_components_of_the_effects(model):
     cell = STORED / "0987b43" / "every-key.toml"

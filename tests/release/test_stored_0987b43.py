@@ -37,6 +37,7 @@ def test_a_cell_file_opens_whole_and_stays_so_when_saved_again(name, tmp_path):
     assert_whole(load_cell(tmp_path / "cell.toml"), name)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", released.slow_among(EXPECTED["cells"], "every-key.toml"))
 def test_a_cell_file_gives_the_voltage_that_it_gave(name):
     voltage = released.pulses(load_cell(FOLDER / name)).voltage
@@ -60,6 +61,7 @@ def test_a_cell_that_was_fitted_from_doyle1996_is_still_fitted_as_an_ideal_one(n
         assert result.parameters[parameter].std == pytest.approx(then["std"], rel=0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("after", [False, True], ids=["its cell file", "its result"])
 def test_a_cell_that_was_fitted_from_doyle1996_still_gets_the_design_for_an_ideal_one(after):
     cell, prior = load_prior(IDEAL_FIT) if after else (IDEAL_FIT / "cell.toml", None)

@@ -64,6 +64,7 @@ def test_every_operation_has_pyomos_value_and_the_right_slopes():
     assert run.sensitivities == pytest.approx(differences(stepper, steps, inputs, p, 1e-6), rel=1e-6, abs=1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("stages", "error"), [(1, 2e-2), (2, 1e-4), (3, 1e-6), (4, 1e-6), (5, 1e-6)])
 def test_a_coupled_model_follows_scipy_and_its_sensitivities_follow_differences(stages, error):
     rng = np.random.default_rng(stages)
@@ -78,6 +79,7 @@ def test_a_coupled_model_follows_scipy_and_its_sensitivities_follow_differences(
     assert stepper.run(steps, inputs, p, [11, 2]).sensitivities == pytest.approx(run.sensitivities[..., [11, 2]])
 
 
+@pytest.mark.slow
 def test_threads_share_a_stepper_and_get_the_serial_numbers(each_backend):
     count = 3000 if "native" in each_backend.integrator.__module__ else 30  # enough for the runs to overlap
     steps = np.full(count, 0.01)
@@ -122,6 +124,7 @@ def test_a_run_without_a_solution_stops_and_holds_no_nan(fault):
     assert np.isfinite(run.outputs).all() and np.isfinite(run.sensitivities).all()
 
 
+@pytest.mark.slow
 def test_the_exponential_is_exact_over_its_whole_range_and_small_numbers_survive_a_run():
     inputs = np.r_[np.linspace(-700, 700, 5001), np.linspace(-1, 1, 501), -750, -1e300, 710]
     stepper = stepper_of([0], lambda x, y, u, p: [0], lambda x, y, u, p: [y[0] - pyo.exp(u)])

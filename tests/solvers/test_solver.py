@@ -98,6 +98,7 @@ def random_expression(rng, variables, depth):
     return forms[rng.integers(len(forms))]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(10))
 def test_translation_has_pyomos_values_and_consistent_derivatives(seed):
     rng = np.random.default_rng(seed)
@@ -128,6 +129,7 @@ def test_translation_has_pyomos_values_and_consistent_derivatives(seed):
     assert hessian == pytest.approx(np.triu(differences(lagrangian_gradient)), abs=1e-5, rel=1e-5)
 
 
+@pytest.mark.slow
 def test_an_expression_nested_in_a_long_loop():
     m = pyo.ConcreteModel()
     m.x = pyo.Var(initialize=1.0)

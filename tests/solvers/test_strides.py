@@ -37,6 +37,7 @@ def test_a_decay_and_its_sensitivity_are_exact_between_the_ends_of_strides():
     assert run.sensitivities[:, 0, 0] == pytest.approx(-time * np.exp(-k * time), abs=2e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stages", [2, 3, 4, 5])
 def test_pulses_and_rests_give_the_numbers_of_single_elements(stages):
     steps, inputs = np.r_[0, np.full(2400, 0.01)], np.r_[0, np.repeat([1.0, 0, 0.5, 0], 600)]
@@ -49,6 +50,7 @@ def test_pulses_and_rests_give_the_numbers_of_single_elements(stages):
     assert run.state_sensitivities == pytest.approx(singly.state_sensitivities, abs=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("event", ["ringing", "switch"])
 def test_strides_shorten_where_the_model_moves_by_itself(event):
     def rates(x, y, u, p):

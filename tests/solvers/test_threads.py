@@ -39,6 +39,7 @@ def work(job, cell):
     return found.rmse
 
 
+@pytest.mark.slow
 def test_threads_compile_simulate_design_and_fit_together():
     def process_state():
         return pyo.SolverFactory.get_class("ipopt"), gc.isenabled(), sys.getrecursionlimit(), sys.stdout

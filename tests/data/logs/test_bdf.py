@@ -5,6 +5,7 @@ from pathlib import Path
 import bdf
 import numpy as np
 import pandas as pd
+import pytest
 from commands import celldoe
 from logs_binary import nda
 from logs_samples import EXPORTS, RECORDS, save
@@ -37,6 +38,7 @@ def test_temperature_cycle_and_step_are_kept(tmp_path):
         assert set(table["Cycle Count / 1"]) == {1}
 
 
+@pytest.mark.slow
 def test_made_up_and_faulty_logs(tmp_path):
     for text in EXPORTS.values():
         convert(save(tmp_path, text), tmp_path)
@@ -44,6 +46,7 @@ def test_made_up_and_faulty_logs(tmp_path):
         convert(path, tmp_path)
 
 
+@pytest.mark.slow
 def test_real_logs(outside, tmp_path):
     for pattern in ("binary/ne*", "binary/le*", "cyclers/ma*", "cyclers/b*", "cyclers/n*", "measured/lg_m50/*0p5C*"):
         for path in outside.glob(pattern):

@@ -20,6 +20,7 @@ def read_rows(folder, run, kind, rows, **keywords):
     return read_run(folder, run.take(rows), columns, **keywords)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", COUNTERS)
 def test_a_sound_log_does_not_change(kind, tmp_path):
     for seed in SEEDS:
@@ -30,6 +31,7 @@ def test_a_sound_log_does_not_change(kind, tmp_path):
             assert log.notes == ()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", COUNTERS)
 def test_a_coarse_slow_or_patchy_counter_changes_nothing(kind, tmp_path):
     for seed in SEEDS:
@@ -47,6 +49,7 @@ def test_a_coarse_slow_or_patchy_counter_changes_nothing(kind, tmp_path):
             assert_unchanged(read_run(tmp_path, run, columns | {"Step": run.step}), run)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", COUNTERS)
 def test_a_rounded_current(kind, tmp_path):
     for seed in SEEDS:
@@ -72,6 +75,7 @@ def pulse_sets(seed, way=-1):
     return run, (run.step - 1) % 7 < 5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", RUNNING)
 @pytest.mark.parametrize("way", [-1, 1])
 @pytest.mark.parametrize("resumes_under_load", [False, True])
@@ -110,6 +114,7 @@ def test_sparse_rows_of_a_falling_current(kind, tmp_path):
     assert "where the current was not steady" in log.summary()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", RUNNING)
 @pytest.mark.parametrize("profile", ["steps", "pulses", "drive cycle"])
 def test_sparse_rows_of_a_changing_current(kind, profile, tmp_path):

@@ -30,6 +30,7 @@ def test_the_charge(name, duration, charged, discharged, note):
     assert note in log.summary()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "soc", "effects"),
     [

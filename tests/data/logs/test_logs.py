@@ -26,6 +26,7 @@ RESAVED = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", EXPORTS)
 def test_every_kind_of_export_however_it_is_saved(kind, tmp_path):
     for how, resave in RESAVED.items():
@@ -34,6 +35,7 @@ def test_every_kind_of_export_however_it_is_saved(kind, tmp_path):
         assert kind.startswith(log.vendor)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("folder", ["cyclers", "measured"])
 def test_real_exports(outside, folder):
     for name, expected in json.loads((outside / folder / "expected.json").read_text())["files"].items():

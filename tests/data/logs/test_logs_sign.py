@@ -40,6 +40,7 @@ def random_test(seed, levels):
     return time, current, respond(time, current, capacity=1e5) + random.normal(0, 3e-4, len(time))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "levels", [(-5, 0, 5), (-5, -2, -0.2, 0), (5, 0.05), (-5, -1, -0.1, 0.1, 2), (-5, 0.2)], ids=str
 )
@@ -49,6 +50,7 @@ def test_random_steps_raise_no_false_alarm(levels, tmp_path):
         np.testing.assert_array_equal(read_measurement(written(tmp_path, time, current, voltage)).current, -current)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("levels", [(-5, 0, 5), (-5, 5), (-5, -2, 0, 3)], ids=str)
 def test_random_steps_with_a_wrong_sign_are_refused(levels, tmp_path):
     caught = 0

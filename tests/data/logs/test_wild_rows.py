@@ -22,6 +22,7 @@ def with_markers(run, kind, width=1):
     return spoiled, np.insert(np.zeros(len(run.time), dtype=bool), after, True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["early voltage", "late voltage", "zero time"])
 @pytest.mark.parametrize("width", [1, 2])
 def test_markers_at_every_edge(kind, width, tmp_path):
@@ -94,6 +95,7 @@ def test_a_current_that_the_voltage_denies(wild, tmp_path):
     assert log.notes[0].startswith("Set aside row 52, where the current jumps")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("interval", [0.1, 5.0, 600.0])
 def test_sound_logs_have_nothing_set_aside(interval, tmp_path):
     for seed in SEEDS:
