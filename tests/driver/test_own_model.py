@@ -9,6 +9,8 @@ from commands import celldoe, strict_json
 
 from celldoe.data import Measurement, load_cell, read_measurement, write_bdf
 
+pytestmark = pytest.mark.slow
+
 SOURCE = """
 from pathlib import Path
 
@@ -16,8 +18,6 @@ import pyomo.environ as pyo
 from pyomo.dae import DerivativeVar
 
 from celldoe.models import Model, Parameter
-
-pytestmark = pytest.mark.slow
 
 Path(__file__).with_suffix(".ran").touch()
 
