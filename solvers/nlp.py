@@ -83,9 +83,11 @@ class Translator:
         self._rows: dict[int, _Row] = {}
         self._variables: list[Any] = []
         self._places: dict[int, int] = {}  # in that list, by `id`
+        self._blocks: dict[int, Any] = {}  # a row refers to its block only weakly
 
     @symbolic_work()
     def translate(self, block: Any) -> "Nlp":
+        self._blocks[id(block)] = block
         objectives = list(block.component_data_objects(Objective, active=True))
         if len(objectives) > 1:
             raise ValueError("The model has more than one active objective; deactivate all but one.")

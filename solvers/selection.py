@@ -41,8 +41,11 @@ class RecordingSolver:
         self._solver = solver
         self.options = solver.options
         self.solves: list[Solve] = []
+        # Pyomo.DoE deletes the first model that it solves and goes on using its variables, until a garbage collection.
+        self._models: list[Any] = []
 
     def solve(self, model: Any, **arguments: Any) -> Any:
+        self._models.append(model)
         began = time.perf_counter()
         try:
             results = self._solver.solve(model, **arguments)
@@ -66,6 +69,7 @@ class RecordingSolver:
 
     def forget(self) -> None:
         """Let go of the models. If that is before `symbolic_work` ends, a single collection frees them."""
+        self._models.clear()
         if isinstance(self._solver, BundledIpopt):
             self._solver.__exit__()
 

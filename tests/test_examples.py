@@ -106,8 +106,8 @@ def fitted_by(text, folder):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("text", sorted({README, *RELEASED_READMES}), ids=len)
-def test_the_readmes_python(text, capfd, monkeypatch, tmp_path):
+@pytest.mark.parametrize("text", sorted(RELEASED_READMES), ids=len)
+def test_the_released_readmes_python(text, capfd, monkeypatch, tmp_path):
     """Its design is safe, so it may charge only gently, which is what shows `D_s_n`."""
     monkeypatch.chdir(tmp_path)
     found = fitted_by(text, tmp_path)
@@ -115,6 +115,17 @@ def test_the_readmes_python(text, capfd, monkeypatch, tmp_path):
         assert abs(found[name].scale - truth) < 3.5 * found[name].std and found[name].identifiable
     assert 3.5 * max(found["k_p"].std, found["k_n"].std) < 0.5
     assert "D_s_n" in capfd.readouterr().out and (tmp_path / "fit" / "report.html").exists()
+
+
+@pytest.mark.slow
+def test_the_readmes_python_fits_a_cell_with_effects(monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
+    (script := tmp_path / "readme.py").write_text(README)
+    names = runpy.run_path(str(script))
+    result = names["result"]
+    assert {"heat", "resistance"} <= result.effects.keys() and (tmp_path / "fit" / "report.html").exists()
+    assert all(p.low < names["truth"].get(name, 1.0) < p.high for name, p in result.parameters.items())
+    assert result.parameters["k_n"].identifiable and result.parameters["k_n"].low > 1
 
 
 @pytest.mark.slow

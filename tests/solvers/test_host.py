@@ -8,8 +8,10 @@ from dataclasses import replace
 
 import pyomo.environ as pyo
 import pytest
+from pyomo.core.base.block import BlockData
 
 from celldoe.data import Protocol
+from celldoe.doe import design
 from celldoe.estimation import fit
 from celldoe.models import simulate
 from celldoe.models.spm import SPM
@@ -57,3 +59,18 @@ def test_a_pool_of_threads_heeds_the_affinity_and_an_outer_pool(monkeypatch):
     assert thread_count() == 3
     with ThreadPoolExecutor(1) as outer:
         assert outer.submit(thread_count).result() == 1
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("solver", ["bundled", "pounce"])
+def test_pyomo_doe_survives_a_collection_just_after_it_deletes_its_base_model(monkeypatch, solver):
+    delete = BlockData.del_component
+
+    def delete_and_collect(block, component):
+        delete(block, component)
+        del component
+        gc.collect()
+
+    monkeypatch.setattr(BlockData, "del_component", delete_and_collect)
+    made = design(model="spme-pozzi", duration=15, estimate=["k_n"], engine="pyomo", solver=solver)
+    assert made.solver.status == "optimal"
