@@ -97,7 +97,7 @@ def long_steps(data, cell):
     from celldoe.data import Protocol, load_cell
     from celldoe.models import Mesh
     from celldoe.models.catalogue import open_model
-    from celldoe.models.numerics.mesh import stride_ends
+    from celldoe.models.discretisation.mesh import stride_ends
 
     t, charging = np.loadtxt(data, delimiter=",", skiprows=1, usecols=(0, 1)).T
     protocol, cell = Protocol(t, -charging), load_cell(cell)

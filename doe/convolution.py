@@ -15,8 +15,8 @@ from scipy import fft
 from ..data import Protocol
 from ..data.cells.scales.naming import SOC
 from ..data.series import Array
+from ..models.discretisation.mesh import Timeline
 from ..models.numerics.cell_model import CellModel
-from ..models.numerics.mesh import Timeline
 from ..models.quantity import Quantity
 from ..solvers.kernel import Kernel
 from ..solvers.symbols import select

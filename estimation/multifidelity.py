@@ -11,8 +11,8 @@ from scipy import sparse
 
 from ..data import Protocol
 from ..data.series import Array
+from ..models.discretisation.mesh import Timeline
 from ..models.numerics.cell_model import CellModel
-from ..models.numerics.mesh import Timeline
 from ..models.numerics.response import Response
 from .least_squares import LeastSquares
 

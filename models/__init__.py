@@ -4,11 +4,11 @@ from ..data import Parameter
 from ..data.priors import Prior
 from .catalogue import MODELS
 from .conditions import Conditions
+from .discretisation.mesh import Mesh
 from .estimates import Estimate, SolverReport
 from .experiment import Experiment
 from .internals import ElectrodeState, Internals
 from .model import EFFECTS, Model
-from .numerics.mesh import Mesh
 from .numerics.response import OutOfRangeError
 from .p2d import P2D
 from .properties import Properties

@@ -5,9 +5,9 @@ from dataclasses import replace
 
 from ..data import Cell, InputError
 from ..data.cells import EFFECTS as SWITCHES
+from .discretisation.mesh import Mesh
 from .model import EFFECTS, Model, load_model
 from .numerics.cell_model import CellModel
-from .numerics.mesh import Mesh
 from .p2d import P2D
 from .spm import SPM
 from .spme import SPME, SPME_POZZI

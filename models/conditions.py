@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..data import Cell, Protocol
-from ..data.cells.cell import TEMPERATURE as KELVIN_RANGE
 from ..data.cells.scales import naming
+from ..data.cells.values import TEMPERATURE as KELVIN_RANGE
 from ..data.series import AMBIENT, TEMPERATURE
 from . import checks
 

@@ -12,9 +12,9 @@ from ..data.series import Array
 from . import checks
 from .catalogue import EffectsChoice, ModelChoice, open_model
 from .conditions import Conditions
+from .discretisation.mesh import Mesh
 from .numerics.cell_model import argument
 from .numerics.horizon import label, whole_horizon, without_instants
-from .numerics.mesh import Mesh
 from .simulation import set_up
 
 

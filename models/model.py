@@ -5,7 +5,7 @@ from dataclasses import KW_ONLY, dataclass, field, fields, replace
 from typing import Any
 
 from ..data import Cell, InputError, Parameter
-from .numerics.mesh import Mesh
+from .discretisation.mesh import Mesh
 from .properties import Properties
 from .quantity import VOLTAGE, Quantity
 from .user_files import find_in_file

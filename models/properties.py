@@ -1,7 +1,7 @@
 """The one way in which an equation reads the cell."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pyomo.core as pyo
@@ -10,9 +10,7 @@ from pyomo.dae import DerivativeVar
 from ..data import FARADAY, GAS_CONSTANT, Cell, Parameter
 from ..data.cells.scales import naming, paths
 from ..data.cells.scales.scaled import Changed, ScaledCell
-
-if TYPE_CHECKING:
-    from .numerics.grids import Grid, Stack
+from .discretisation.grids import Grid, Stack
 
 ELECTRODES = ("p", "n")
 OUTFLOW = {"p": -1.0, "n": 1.0}  # the sign of the flux out of the particles on discharge
@@ -57,7 +55,7 @@ class Properties:
     F = FARADAY
 
     def __init__(
-        self, m: Any, cell: Cell, parameters: Sequence[Parameter], effects: Sequence[str], stack: "Stack", grid: "Grid"
+        self, m: Any, cell: Cell, parameters: Sequence[Parameter], effects: Sequence[str], stack: Stack, grid: Grid
     ) -> None:
         self._m, self.cell, self.effects, self.particle = m, cell, tuple(effects), grid
         conditions = [parameter for parameter in parameters if parameter.per_run and parameter.name != naming.SOC]

@@ -14,9 +14,9 @@ from ..solvers.backend import backend
 from . import checks
 from .catalogue import BUILTIN_MODELS, EffectsChoice, ModelChoice, find_model, open_model
 from .conditions import Conditions, logged_ambient
+from .discretisation.mesh import Mesh
 from .internals import Internals, read_internals
 from .numerics.cell_model import CellModel
-from .numerics.mesh import Mesh
 from .quantity import PLATING
 
 

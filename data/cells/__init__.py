@@ -2,7 +2,7 @@
 
 from .bpx import bpx_notes, pybamm_options, write_bpx
 from .builtin import BUILTIN_CELLS, PAPER_GUESS
-from .cell import EFFECTS, Cell
+from .cell import Cell
 from .electrode import FARADAY, GAS_CONSTANT, Electrode, Material, Separator
 from .electrolyte import Electrolyte
 from .functions import Function
@@ -11,6 +11,7 @@ from .notes import cell_notes
 from .summary import Balance, cell_balance
 from .thermal import Thermal
 from .toml_format import cell_from_toml, cell_to_document, write_cell
+from .values import EFFECTS
 
 __all__ = [
     "BUILTIN_CELLS",

@@ -1,6 +1,6 @@
 """Reading cycler logs, thinning them, and writing Battery Data Format."""
 
-from .bdf import write_bdf
+from .formats.bdf import write_bdf
 from .log import Log
 from .options import ReadOptions
 from .reader import read_log, read_measurement, read_protocol

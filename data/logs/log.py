@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..series import AMBIENT, TEMPERATURE, Measurement, Protocol
-from .bdf import ZERO_CELSIUS
+from .formats.bdf import ZERO_CELSIUS
 
 _SIGNS = {
     "charge-positive": "positive current charges",

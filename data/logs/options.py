@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from numbers import Real
 
 from ..errors import InputError
-from .labels import SIZES, unit_of
-from .sensors import temperature_unit
+from .columns.labels import SIZES, unit_of
+from .columns.sensors import temperature_unit
 
 CHARGE_POSITIVE, DISCHARGE_POSITIVE, FROM_VOLTAGE = "charge-positive", "discharge-positive", "from-voltage"
 KEEP = "keep"

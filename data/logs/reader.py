@@ -10,20 +10,20 @@ import numpy as np
 
 from ..errors import InputError
 from ..series import AMBIENT, TEMPERATURE, Array, Measurement, Protocol
-from . import clock as clocks
-from .channels import read_channels
-from .electrodes import cell_voltage
-from .frames import read_frame
-from .gaps import note_gap_under_load, note_gaps_at_rest
-from .labels import SIZES
+from .columns.labels import SIZES
+from .formats.frames import read_frame
+from .formats.sources import read_file
+from .formats.table import Table
 from .log import Log
-from .mending import Readings, find_wild_rows, follow_counter, note_wild_rows
 from .options import FROM_VOLTAGE, ReadOptions
-from .records import Records, read_records
-from .sign import FROM_STATE, find_sign, read_states
-from .sources import read_file
-from .table import Table
-from .units import check_against_cell, check_voltage, find_units, find_voltage_unit
+from .repair.gaps import note_gap_under_load, note_gaps_at_rest
+from .repair.mending import Readings, find_wild_rows, follow_counter, note_wild_rows
+from .repair.sign import FROM_STATE, find_sign, read_states
+from .signals import clock as clocks
+from .signals.channels import read_channels
+from .signals.electrodes import cell_voltage
+from .signals.records import Records, read_records
+from .signals.units import check_against_cell, check_voltage, find_units, find_voltage_unit
 
 if TYPE_CHECKING:
     import pandas

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...data import Protocol
 from ...data.series import Array
-from ...models.numerics.mesh import Timeline
+from ...models.discretisation.mesh import Timeline
 from ..problem import Problem
 
 _FEW_ROWS = 40  # in a test this short, every row is looked at

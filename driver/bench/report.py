@@ -1,8 +1,8 @@
 """The report of a benchmark, with the performance profiles of Dolan and More."""
 
 from collections import defaultdict
-from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -12,9 +12,6 @@ from ...data.series import Array
 from ..report.page import Page, number
 from ..report.style import COLOURS, log_axis, styled
 from .cases import TUNED, Row
-
-if TYPE_CHECKING:
-    from .runner import Benchmark
 
 Measure = Callable[[Row], float | None]
 
@@ -42,20 +39,20 @@ def performance_ratios(rows: Sequence[Row], measure: Measure) -> dict[str, Array
     return {name: np.sort(listed) for name, listed in ratios.items()}
 
 
-def page(benchmark: "Benchmark") -> Page:
-    rows = benchmark.rows
+def page(
+    rows: Sequence[Row],
+    option_sets: Mapping[str, Mapping[str, Any]],
+    time_limit: float,
+    machines: Sequence[Mapping[str, str]],
+) -> Page:
     starts, contenders = list(dict.fromkeys(row.start for row in rows)), list(dict.fromkeys(map(contender, rows)))
-    report = Page(
-        "Solver benchmark", f"Each solve ran once, in its own process, for at most {benchmark.time_limit:g} s."
-    )
+    report = Page("Solver benchmark", f"Each solve ran once, in its own process, for at most {time_limit:g} s.")
     report.headline(
         (str(len({row.problem for row in rows})), "problems"),
         (str(len(contenders)), "pairs of solver and option set"),
         (f"{sum(row.solved for row in rows)} of {len(rows)}", "solves ended optimal"),
     )
-    report.notes(
-        ["The solves ran on different machines, so their times do not compare."] * (len(benchmark.machines) > 1)
-    )
+    report.notes(["The solves ran on different machines, so their times do not compare."] * (len(machines) > 1))
     report.table(
         ("Solver, options", *(f"Solved {start}" for start in starts)),
         [
@@ -83,8 +80,8 @@ def page(benchmark: "Benchmark") -> Page:
         report.table(("Problem", "Start", "Solver, options", "Message"), cells, "<<<<")
 
     report.section("Options, versions and hardware")
-    report.table(("Option set", "Options"), [_described(*item) for item in benchmark.option_sets.items()], "<<")
-    for machine in benchmark.machines:
+    report.table(("Option set", "Options"), [_described(*item) for item in option_sets.items()], "<<")
+    for machine in machines:
         report.table(("Machine", ""), machine.items(), "<<")
     return report
 

@@ -64,7 +64,7 @@ class Benchmark:
         from .report import page
 
         with staged(folder) as scratch:
-            page(self).write(scratch / "report.html")
+            page(self.rows, self.option_sets, self.time_limit, self.machines).write(scratch / "report.html")
             (scratch / "results.csv").write_bytes(self.csv().encode(errors="replace"))
             write_json(header("benchmark") | plain(self), scratch / "result.json")
         return [Path(folder, name).expanduser() for name in FILES]

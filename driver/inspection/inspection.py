@@ -1,6 +1,5 @@
 """Inspecting a problem: sizes, structure, equations and Jacobian, and the files that hold them."""
 
-from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -15,27 +14,17 @@ from ...solvers.nlp import Translator
 from ...solvers.selection import for_pounce
 from ..results.documents import header, write_json
 from ..results.output import PathLike, check_file, staged
-from .equations import Equation, as_latex, as_text, equations
+from .equations import equations
+from .findings import Findings, Sizes
 from .jacobian import Jacobian, analyse
 from .problems import Problem, decisions, tuned_options
-from .structure import Structure, diagnose, family
+from .structure import diagnose, family
 
 FILES = ("report.html", "result.json", "sparsity.png", "equations.txt", "equations.tex")
 
 
-@dataclass(frozen=True)
-class Sizes:
-    """Of what a solver sees: fixed and unused variables do not count."""
-
-    variables: int
-    bounded_variables: int
-    equalities: int
-    inequalities: int
-    nonzeros: int
-
-
 @dataclass(frozen=True, eq=False)
-class Inspection:
+class Inspection(Findings):
     """What `inspect_problem` returns.
 
     Attributes
@@ -57,26 +46,6 @@ class Inspection:
     jacobian : Jacobian
         Of the constraints, with its condition and its worst-scaled rows.
     """
-
-    problem: Problem
-    start: str
-    model: Any
-    sizes: Sizes
-    objective: float | None
-    structure: Structure
-    equations: tuple[Equation, ...]
-    jacobian: Jacobian
-
-    @property
-    def variables(self) -> dict[str, int]:
-        """How many there are of each name."""
-        return dict(Counter(map(family, self.jacobian.columns)))
-
-    def equations_text(self) -> str:
-        return as_text(self.equations)
-
-    def equations_latex(self) -> str:
-        return as_latex(self.equations)
 
     def save(self, folder: PathLike) -> list[Path]:
         """Write the files of `FILES`, all or none, and return their paths."""

@@ -2,23 +2,21 @@
 
 from collections.abc import Sequence
 from itertools import groupby
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 
 from ..report.page import Page, number
 from ..report.style import BLUE, styled
+from .findings import Findings
 from .jacobian import Jacobian
 from .structure import family
-
-if TYPE_CHECKING:
-    from .inspection import Inspection
 
 _LABEL_GAP = 0.018  # of the axis: the height of a line of text
 
 
-def page(inspection: "Inspection", picture: Figure) -> Page:
+def page(inspection: Findings, picture: Figure) -> Page:
     problem, sizes, jacobian = inspection.problem, inspection.sizes, inspection.jacobian
     objective = "" if inspection.objective is None else f", where the objective is {number(inspection.objective, 6)}"
     report = Page(f"Inspection of {problem.name}", f"At the {inspection.start} start{objective}.")

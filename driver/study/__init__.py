@@ -1,5 +1,6 @@
 """The study of Pozzi et al., run again beside its published results."""
 
-from .study import Study, reproduce
+from .result import Study
+from .study import reproduce
 
 __all__ = ["Study", "reproduce"]

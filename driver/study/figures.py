@@ -1,6 +1,6 @@
 """The paper's results figures. Of its curves only the end points are known, from Tables 3 and 6."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -11,16 +11,14 @@ from ..report.style import BLUE, COLOURS, GREEN, GREY, INK, ORANGE, RED, legend_
 from . import published
 from .cases import METHODS, P2D, SPME, paper_cell
 from .published import CONSTANT, DESIGNED, MULTISTEP
-
-if TYPE_CHECKING:
-    from .study import Study
+from .result import Study
 
 _COLOUR = dict(zip(METHODS, (BLUE, ORANGE, GREEN, RED), strict=True))
 _PAPER_END = 10_000.0  # s of testing
 _PAPER_MARK: dict[str, Any] = {"marker": "D", "markerfacecolor": "none", "linestyle": "none", "markersize": 7}
 
 
-def figures(study: "Study") -> dict[str, tuple[Figure, str]]:
+def figures(study: Study) -> dict[str, tuple[Figure, str]]:
     """Each figure with its caption, by the name of its file."""
     first = {method: study.cases[SPME, method].measurements[0] for method in METHODS}
     return {
@@ -40,7 +38,7 @@ def figures(study: "Study") -> dict[str, tuple[Figure, str]]:
     }
 
 
-def _times(study: "Study") -> np.ndarray:
+def _times(study: Study) -> np.ndarray:
     return study.duration * np.arange(study.experiments + 1)
 
 
@@ -57,7 +55,7 @@ def _profiles(runs: dict[str, Measurement]) -> Figure:
     return figure
 
 
-def _distances(study: "Study", plant: str) -> Figure:
+def _distances(study: Study, plant: str) -> Figure:
     guess = distance(PAPER_GUESS, {}, DEFAULT_PARAMETERS)
     with styled(3.4) as figure:
         axes = figure.subplots()
@@ -73,7 +71,7 @@ def _distances(study: "Study", plant: str) -> Figure:
     return figure
 
 
-def _parameters(study: "Study") -> Figure:
+def _parameters(study: Study) -> Figure:
     estimates = [PAPER_GUESS, *study.cases[SPME, DESIGNED].estimates]
     with styled(3.4) as figure:
         axes = figure.subplots()
@@ -86,7 +84,7 @@ def _parameters(study: "Study") -> Figure:
     return figure
 
 
-def _validation_current(study: "Study") -> Figure:
+def _validation_current(study: Study) -> Figure:
     with styled(2.4) as figure:
         axes = figure.subplots()
         axes.step(study.validation.time, study.validation.current / paper_cell().one_c, where="pre")
@@ -94,7 +92,7 @@ def _validation_current(study: "Study") -> Figure:
     return figure
 
 
-def _validation_errors(study: "Study") -> Figure:
+def _validation_errors(study: Study) -> Figure:
     with styled(3.4) as figure:
         axes = figure.subplots()
         for method in METHODS:

@@ -1,7 +1,6 @@
 """The study's files: a CSV for each table, a picture for each figure, result.json and report.html."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from ...data.files import write_atomically
 from ..report.page import Page, number
@@ -11,9 +10,7 @@ from ..results.output import staged
 from .cases import BEST, P2D, SPME
 from .figures import figures
 from .published import DESIGNED
-
-if TYPE_CHECKING:
-    from .study import Study
+from .result import Study
 
 _SECTIONS: dict[str, list[int | str]] = {  # tables by number, and figures by name
     "Designing in blocks (section 4.4)": [2],
@@ -25,7 +22,7 @@ _SECTIONS: dict[str, list[int | str]] = {  # tables by number, and figures by na
 }
 
 
-def write_study(study: "Study", out: Path) -> None:
+def write_study(study: Study, out: Path) -> None:
     drawn = figures(study)
     engines = sorted(set().union(*(case.engines for case in study.cases.values())))
     page = Page(

@@ -1,1 +1,1 @@
-"""From equations to numbers: grids, time elements, the compiled model, and the whole horizon."""
+"""A model for one cell: its Pyomo form over any horizon, and its compiled stepper."""

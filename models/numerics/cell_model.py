@@ -5,7 +5,7 @@ from bisect import bisect_left
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property, lru_cache, partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pyomo.core as pyo
@@ -21,15 +21,13 @@ from ...solvers.dae import Key
 from ...solvers.slopes import write_slopes
 from ...solvers.stepper import Start, Stepper, Stop
 from ...solvers.strides import Strides
+from ..discretisation.grids import FiniteVolumes, Grid, Stack, sphere
+from ..discretisation.mesh import Mesh, Timeline, stride_ends, timeline
+from ..model import Model
 from ..properties import Properties
 from .compilation import Compiled, compiled
 from .compilation import argument as argument
-from .grids import FiniteVolumes, Grid, Stack, sphere
-from .mesh import Mesh, Timeline, stride_ends, timeline
 from .response import OutOfRangeError, Response
-
-if TYPE_CHECKING:
-    from ..model import Model
 
 _NEAR_BOUND = 0.03  # a failed element this close to a bound is the cell's limit, not the solver's fault
 _LONG = 500  # elements; a shorter run takes each alone, and so equals the Pyomo model exactly
@@ -40,7 +38,7 @@ class CellModel:
     """`values` below are scales and conditions by name. What they leave out changes nothing."""
 
     cell: Cell
-    model: "Model"
+    model: Model
     mesh: Any = None  # a Mesh; without gaps once constructed
     effects: tuple[str, ...] = ()  # those of heat and hysteresis that the equations have
     further: tuple[str, ...] = ()  # its arguments beside the short names, the model's own and the state of charge

@@ -1,25 +1,38 @@
 """From a cell's Pyomo equations to its stepper, once in a process."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 import numpy as np
 
-from ...data import InputError
+from ...data import InputError, Parameter
 from ...data.cells.scales.naming import SOC
 from ...data.series import Array
 from ...solvers import ModelError
-from ...solvers.dae import Dae, compile_dae
+from ...solvers.dae import Dae, Key, compile_dae
 from ...solvers.lock import symbolic_work
 from ...solvers.stepper import Stepper
+from ..discretisation.mesh import Mesh
+from ..model import Model
 from ..quantity import VOLTAGE, Quantity
 from ..user_files import describe
 
-if TYPE_CHECKING:
-    from .cell_model import CellModel
-
 _KEPT = 24
 _LAST = 3.0**12  # s
+
+
+class Compilable(Protocol):
+    """What the compiler reads of a `CellModel`."""
+
+    @property
+    def model(self) -> Model: ...
+    @property
+    def mesh(self) -> Mesh: ...
+    @property
+    def arguments(self) -> tuple[Parameter, ...]: ...
+    def build(self, ends: Sequence[float], samples: Sequence[float], holds: Sequence[float], stages: int) -> Any: ...
+    def in_layer(self, layer: str, key: Key) -> bool: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +44,7 @@ class Compiled:
     tolerances: Array  # of each of the stepper's outputs, within a long step
 
 
-_ready: dict["CellModel", Compiled] = {}
+_ready: dict[Compilable, Compiled] = {}
 
 
 def argument(m: Any, name: str) -> Any:
@@ -39,7 +52,7 @@ def argument(m: Any, name: str) -> Any:
     return m.initial_soc if name == SOC else m.condition[name] if name in m.condition else m.scale[name]
 
 
-def compiled(model: "CellModel") -> Compiled:
+def compiled(model: Compilable) -> Compiled:
     """A model that is ready needs no lock, which a Pyomo solve in another thread may hold for minutes."""
     if (found := _ready.get(model)) is None:
         with symbolic_work():
@@ -50,7 +63,7 @@ def compiled(model: "CellModel") -> Compiled:
     return found
 
 
-def _probe(model: "CellModel") -> Any:
+def _probe(model: Compilable) -> Any:
     """The model at a few times, which the compiler compares to find equations that name the time.
 
     A user's model is built at each threefold time from 1 s to six days, and at one that is no sample, as most of a
@@ -62,21 +75,21 @@ def _probe(model: "CellModel") -> Any:
     return model.build([0.0, 0.5, *later], [0.0, *later], [_LAST], stages=1)
 
 
-def _equations(model: "CellModel") -> Dae:
+def _equations(model: Compilable) -> Dae:
     try:
         m = _probe(model)
         arguments = [argument(m, parameter.name) for parameter in model.arguments]
-        return compile_dae(m, [m.t, m.sample, m.hold], m.c_rate[_LAST], arguments, model.mesh.radau)
+        return compile_dae(m, [m.t, m.sample, m.hold], m.c_rate[_LAST], arguments, model.mesh.radau or 0)
     except ModelError as error:
-        raise InputError(f"The model {model.name!r} cannot be compiled. {error}") from error
+        raise InputError(f"The model {model.model.name!r} cannot be compiled. {error}") from error
     except Exception as error:
         if isinstance(error, InputError) or not model.model.source:
             raise
         cause = describe(error, model.model.source.rpartition(":")[0])
-        raise InputError(f"The model {model.name!r} cannot be built ({cause}); correct its file.") from error
+        raise InputError(f"The model {model.model.name!r} cannot be built ({cause}); correct its file.") from error
 
 
-def _compile(model: "CellModel") -> Compiled:
+def _compile(model: Compilable) -> Compiled:
     dae = _equations(model)
 
     def rows(quantity: Quantity) -> list[int]:
@@ -85,7 +98,9 @@ def _compile(model: "CellModel") -> Compiled:
 
     outputs = tuple(output for output in model.model.outputs if rows(output))
     if not rows(VOLTAGE) or any(len(rows(output)) > 1 for output in outputs):
-        raise InputError(f"The model {model.name!r} needs m.voltage, and each other output, indexed by time alone.")
+        raise InputError(
+            f"The model {model.model.name!r} needs m.voltage, and each other output, indexed by time alone."
+        )
     limits = tuple(limit for limit in (VOLTAGE, *model.model.limits) if rows(limit))
     observed = [row for quantity in (*outputs, *limits) for row in rows(quantity)]
     tolerances = [output.noise / 10 for output in outputs] + [

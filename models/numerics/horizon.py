@@ -11,8 +11,8 @@ from ...data import InputError, Protocol
 from ...data.series import Array
 from ...solvers.lock import symbolic_work
 from ...solvers.stepper import Start
+from ..discretisation.mesh import Timeline
 from .cell_model import CellModel, argument
-from .mesh import Timeline
 from .response import Response
 
 Series = TypeVar("Series", bound=Protocol)

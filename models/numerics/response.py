@@ -6,8 +6,8 @@ from ...data import InputError
 from ...data.series import Array
 from ...solvers import SolveError
 from ...solvers.stepper import Trajectory
+from ..discretisation.mesh import Timeline
 from ..quantity import VOLTAGE
-from .mesh import Timeline
 
 
 class OutOfRangeError(InputError):

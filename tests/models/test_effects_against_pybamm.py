@@ -9,7 +9,7 @@ from scipy.integrate import quad
 
 from celldoe.data import Protocol
 from celldoe.models import Mesh, simulate
-from celldoe.models.numerics.grids import slab
+from celldoe.models.discretisation.grids import slab
 
 WITHIN_A_MILLIVOLT = ("hysteresis", "switching", "blend", "warm_blend", "fitted", *cases.THIRD_PARTY)
 

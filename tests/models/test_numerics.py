@@ -8,7 +8,7 @@ import pytest
 from celldoe.data import InputError, Protocol, load_cell
 from celldoe.models import Mesh, OutOfRangeError, simulate
 from celldoe.models.catalogue import BUILTIN_MODELS, open_model
-from celldoe.models.numerics.mesh import stride_ends
+from celldoe.models.discretisation.mesh import stride_ends
 
 CELL = load_cell("chen2020")
 

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from ..cell import EFFECTS, TEMPERATURE, Cell
+from ..cell import Cell
 from ..checks import FieldError, Range, limits_of, unquoted_throughout
 from ..electrode import Material, Separator
 from ..electrolyte import Electrolyte
@@ -21,6 +21,7 @@ from ..remainder import Remainder
 from ..sections import Section
 from ..thermal import Body, Thermal
 from ..toml_format import IDEAL_BY_NAME, cell_to_document
+from ..values import EFFECTS, TEMPERATURE
 from . import keys
 from .electrodes import ElectrodeReader, read_separator
 from .electrolytes import read_concentration, read_electrolyte

@@ -5,18 +5,15 @@ Coefficient 3 of the curve on `negative.ocp` is called `negative.ocp.3`.
 
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ...series import Array
 from ..functions import Function
+from ..values import CellValues
 from . import paths
 from .parameter import Parameter
 from .traits import traits_of
-
-if TYPE_CHECKING:
-    from ..cell import Cell
 
 _OVERLAP = 1.15  # width over spacing: equal coefficients then add up to a level curve, and stay distinguishable
 
@@ -39,14 +36,14 @@ CURVES = {
 }
 
 
-def window(cell: "Cell", path: str, points: int = 801) -> Array:
+def window(cell: CellValues, path: str, points: int = 801) -> Array:
     """Rising stoichiometries over the range that the cell uses of the material at `path`."""
     material = paths.owner(cell, path)
     ends = np.clip(sorted((material.stoichiometry_empty, material.stoichiometry_full)), 1e-4, 1 - 1e-4)
     return np.linspace(ends[0], ends[1], points)
 
 
-def centres(cell: "Cell", path: str) -> Array:
+def centres(cell: CellValues, path: str) -> Array:
     curve, x = CURVES[path.rpartition(".")[2]], window(cell, path)
     travelled = np.r_[0.0, np.cumsum(np.abs(np.diff(paths.read(cell, path)(x))))]
     along = np.linspace(0, 1 - curve.crowding, len(x)) + curve.crowding * travelled / (travelled[-1] or 1.0)
@@ -54,7 +51,7 @@ def centres(cell: "Cell", path: str) -> Array:
 
 
 @lru_cache(maxsize=64)
-def coefficients(cell: "Cell", path: str) -> tuple[Parameter, ...]:
+def coefficients(cell: CellValues, path: str) -> tuple[Parameter, ...]:
     curve, x, places = CURVES[path.rpartition(".")[2]], window(cell, path), centres(cell, path)
     widths = _OVERLAP * np.gradient(places)
     steepness = np.abs(np.gradient(paths.read(cell, path)(places), places))

@@ -5,16 +5,14 @@ import math
 import re
 from dataclasses import replace
 from functools import lru_cache
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from ...errors import InputError
 from ..functions import Function
+from ..values import CellValues
 from . import curves, paths
 from .parameter import Parameter
 from .traits import Traits, traits_of
-
-if TYPE_CHECKING:
-    from ..cell import Cell
 
 DEFAULT_PARAMETERS = ("bruggeman", "t_plus", "D_e", "D_s_p", "D_s_n", "k_p", "k_n")
 PARAMETERS = (*DEFAULT_PARAMETERS, "R_series", "active_p", "active_n")
@@ -42,13 +40,13 @@ _MOST_STEPS = 9  # by which a value of zero may grow
 _MOST_SPREADS = 12  # by which a real cell's value may differ from its file's
 
 
-def resistance_step(cell: "Cell") -> float:
+def resistance_step(cell: CellValues) -> float:
     """The ohms that drop 10 mV at 1C."""
     return (traits_of("series_resistance").step or 0.0) / cell.one_c
 
 
 @lru_cache(maxsize=4096)
-def find_parameter(cell: "Cell", name: str) -> Parameter:
+def find_parameter(cell: CellValues, name: str) -> Parameter:
     """The parameter that `name` stands for, in any letter case. Its own `name` is spelled as the manual does."""
     known = {other.lower(): other for other in (*paths.all_paths(cell), *_ALIASES, LITHIUM)}
     known |= {own.lower(): own for own, _ in cell.custom}
@@ -85,7 +83,7 @@ def find_parameter(cell: "Cell", name: str) -> Parameter:
     )
 
 
-def plausible(cell: "Cell", parameter: Parameter) -> Parameter:
+def plausible(cell: CellValues, parameter: Parameter) -> Parameter:
     """The parameter within the bounds that a real cell can have. They include the cell's own value."""
     if parameter.per_run or parameter.shape is not None or LITHIUM in parameter.paths:
         return parameter
@@ -96,7 +94,7 @@ def plausible(cell: "Cell", parameter: Parameter) -> Parameter:
     return replace(parameter, bounds=bounds)
 
 
-def _with_blend(cell: "Cell", part: str, field: str) -> list[str]:
+def _with_blend(cell: CellValues, part: str, field: str) -> list[str]:
     blend = getattr(getattr(cell, part), "blend", ()) if part else ()
     return paths.materials(cell, part) if blend and hasattr(blend[0], field) else [part]
 
@@ -105,12 +103,12 @@ def _searching(traits: Traits, bounds: tuple[float, float]) -> dict[str, Any]:
     return {"traits": traits, "spread": traits.spread, "bounds": bounds}
 
 
-def _lithium(cell: "Cell") -> tuple[float, str]:
+def _lithium(cell: CellValues) -> tuple[float, str]:
     held = sum(side.areal_charge * side.fill(1.0) for side in (cell.negative, cell.positive))
     return cell.area * held / 3600, "A h"
 
 
-def _at_the_start(cell: "Cell", path: str) -> float:
+def _at_the_start(cell: CellValues, path: str) -> float:
     field, part = paths.read(cell, path), paths.owner(cell, path)
     if not isinstance(field, Function):
         return float(field)
@@ -121,7 +119,7 @@ def _at_the_start(cell: "Cell", path: str) -> float:
     )
 
 
-def _of_fields(cell: "Cell", name: str, places: tuple[str, ...]) -> Parameter:
+def _of_fields(cell: CellValues, name: str, places: tuple[str, ...]) -> Parameter:
     traits, own, value = traits_of(places[0]), paths.read(cell, places[0]), _at_the_start(cell, places[0])
     unit = paths.limits(cell, places[0])[0]
     constant = own.constant if isinstance(own, Function) else own
@@ -143,7 +141,7 @@ def _of_fields(cell: "Cell", name: str, places: tuple[str, ...]) -> Parameter:
 
 
 def _within(
-    cell: "Cell", parameter: Parameter, bounds: tuple[float, float], physical: tuple[float, float]
+    cell: CellValues, parameter: Parameter, bounds: tuple[float, float], physical: tuple[float, float]
 ) -> tuple[float, float]:
     """These bounds, narrowed to where every field is valid and `physical`."""
     low, high = bounds
@@ -164,7 +162,7 @@ def _within(
 
 
 @lru_cache(maxsize=64)
-def _conditions(cell: "Cell") -> dict[str, Parameter]:
+def _conditions(cell: CellValues) -> dict[str, Parameter]:
     def condition(name: str, value: float, unit: str, spread: float, bounds: tuple[float, float], **more: Any) -> Any:
         known = {"logarithmic": False, "stride": 2 * spread, "resolution": spread / 2, **more}
         return Parameter(name, value, unit, per_run=True, spread=spread, bounds=bounds, **known)

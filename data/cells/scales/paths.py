@@ -3,24 +3,22 @@
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import fields, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from ..checks import limits_of
 from ..functions import Function
-
-if TYPE_CHECKING:
-    from ..cell import Cell
+from ..values import AnyCell, CellValues
 
 CUSTOM = "custom"
 _PARTS = ("negative", "separator", "positive", "electrolyte", "thermal")
 
 
-def materials(cell: "Cell", side: str) -> list[str]:
+def materials(cell: CellValues, side: str) -> list[str]:
     """The paths of an electrode's active materials, its own first."""
     return [side, *(f"{side}.blend.{material.name}" for material in getattr(cell, side).blend)]
 
 
-def owner(cell: "Cell", path: str) -> Any:
+def owner(cell: CellValues, path: str) -> Any:
     """The part of the cell that holds the field. Thermal values that the cell lacks are typical ones."""
     part = path.rpartition(".")[0]
     side, _, material = part.partition(".blend.")
@@ -29,12 +27,12 @@ def owner(cell: "Cell", path: str) -> Any:
     return cell.thermal_or_typical if part == "thermal" else getattr(cell, part) if part else cell
 
 
-def read(cell: "Cell", path: str) -> Any:
+def read(cell: CellValues, path: str) -> Any:
     part, _, field = path.rpartition(".")
     return dict(cell.custom)[field] if part == CUSTOM else getattr(owner(cell, path), field)
 
 
-def limits(cell: "Cell", path: str) -> tuple[str, float, float]:
+def limits(cell: CellValues, path: str) -> tuple[str, float, float]:
     """The field's unit, and the lowest and highest value that a cell can hold there."""
     part, _, field = path.rpartition(".")
     if part == CUSTOM:
@@ -43,7 +41,7 @@ def limits(cell: "Cell", path: str) -> tuple[str, float, float]:
     return allowed.unit, allowed.low, allowed.high
 
 
-def all_paths(cell: "Cell") -> Iterator[str]:
+def all_paths(cell: CellValues) -> Iterator[str]:
     """Every number and function of the cell."""
     for part in ("", *_PARTS, *materials(cell, "negative")[1:], *materials(cell, "positive")[1:]):
         holder = owner(cell, f"{part}.")
@@ -53,7 +51,7 @@ def all_paths(cell: "Cell") -> Iterator[str]:
     yield from (f"{CUSTOM}.{name}" for name, _ in cell.custom)
 
 
-def rewritten(cell: "Cell", values: Mapping[str, Any], **others: Any) -> "Cell":
+def rewritten(cell: AnyCell, values: Mapping[str, Any], **others: Any) -> AnyCell:
     """The cell with new values at these paths. All change at once, so only the outcome need be valid."""
     parts: dict[str, dict[str, Any]] = defaultdict(dict)
     for path, value in values.items():

@@ -4,18 +4,16 @@ import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from numbers import Real
-from typing import TYPE_CHECKING, Any
+from typing import Any, Generic
 
 from ...errors import InputError
 from ..checks import FieldError
 from ..electrode import FARADAY
 from ..functions import Function
+from ..values import AnyCell
 from . import paths
 from .naming import LITHIUM, find_parameter
 from .parameter import Parameter
-
-if TYPE_CHECKING:
-    from ..cell import Cell
 
 SIDES = ("negative", "positive")
 _ENDS = ("stoichiometry_empty", "stoichiometry_full")
@@ -61,10 +59,10 @@ def _formula(terms: list[tuple[float, Function]]) -> str:
     return " + ".join(parts).replace("+ -", "- ")
 
 
-class ScaledCell:
+class ScaledCell(Generic[AnyCell]):
     """A cell seen through some parameters. `scales` has a number or a Pyomo variable for each."""
 
-    def __init__(self, cell: "Cell", parameters: Iterable[Parameter], scales: Mapping[str, Any]) -> None:
+    def __init__(self, cell: AnyCell, parameters: Iterable[Parameter], scales: Mapping[str, Any]) -> None:
         self.cell, self._scales = cell, scales
         self._acting: dict[str, list[Parameter]] = {}
         self._changed: dict[str, Changed] = {}
@@ -129,7 +127,7 @@ class ScaledCell:
             return self.number(f"{side}.{end}")
         return sum(self.areal_charge(path) * self.number(f"{path}.{end}") for path in materials) / self._capacity(side)
 
-    def to_cell(self, socs: tuple[float, float] | None = None) -> "Cell":
+    def to_cell(self, socs: tuple[float, float] | None = None) -> AnyCell:
         """The cell that numeric scales make. `socs` are the states of charge that become its 0 and its 1."""
         values: dict[str, Any] = {}
         for path in self._acting.keys() - {LITHIUM}:
@@ -170,7 +168,7 @@ class ScaledCell:
         return max(low for low, _ in ends), min(high for _, high in ends)
 
 
-def scaled_by(cell: "Cell", scales: Mapping[str, float]) -> ScaledCell:
+def scaled_by(cell: AnyCell, scales: Mapping[str, float]) -> ScaledCell[AnyCell]:
     """The cell seen through these scales, after a check of each."""
     acting: dict[Parameter, float] = {}
     for name, scale in scales.items():
@@ -188,7 +186,7 @@ def scaled_by(cell: "Cell", scales: Mapping[str, float]) -> ScaledCell:
     return ScaledCell(cell, acting, {parameter.name: scale for parameter, scale in acting.items()})
 
 
-def apply_scales(cell: "Cell", scales: Mapping[str, float]) -> "Cell":
+def apply_scales(cell: AnyCell, scales: Mapping[str, float]) -> AnyCell:
     view = scaled_by(cell, scales)
     try:
         return view.to_cell()

@@ -1,21 +1,18 @@
 """Where a cell whose balance was fitted is empty, and where it is full."""
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.optimize import brentq
 
+from ..values import CellValues
 from .naming import LITHIUM
 from .scaled import SIDES, scaled_by
-
-if TYPE_CHECKING:
-    from ..cell import Cell
 
 _BEYOND = 0.09  # a state of charge may lie this far outside 0 to 1
 
 
-def own_window(cell: "Cell", scales: Mapping[str, float], socs: Sequence[float]) -> tuple[float, float]:
+def own_window(cell: CellValues, scales: Mapping[str, float], socs: Sequence[float]) -> tuple[float, float]:
     """The states of charge at which the scaled cell rests at the voltages of the file's 0 and 1, or runs out before.
 
     The window is widened where one of `socs` would lie too far outside it. Without a scale on the lithium it stays.

@@ -1,0 +1,1 @@
+"""Finding the faults of a log, and mending those that can be mended."""

@@ -1,0 +1,1 @@
+"""Collocation points in space, and elements in time."""
