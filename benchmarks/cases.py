@@ -97,14 +97,14 @@ def long_steps(data, cell):
     from celldoe.data import Protocol, load_cell
     from celldoe.models import Mesh
     from celldoe.models.catalogue import open_model
-    from celldoe.models.discretisation.mesh import stride_ends
+    from celldoe.models.discretisation.mesh import macro_step_ends
 
     t, charging = np.loadtxt(data, delimiter=",", skiprows=1, usecols=(0, 1)).T
     protocol, cell = Protocol(t, -charging), load_cell(cell)
     models = [open_model(cell, "spme", Mesh(long_steps=long), "heat") for long in (True, False)]
     long, single = (model.respond(protocol, {"soc": 1.0}) for model in models)
     ends, change = (
-        stride_ends(long.timeline.steps, models[0].c_rates(protocol, long.timeline)),
+        macro_step_ends(long.timeline.steps, models[0].c_rates(protocol, long.timeline)),
         long.voltage - single.voltage,
     )
     errors = {"largest_mV": 1e3 * np.abs(change).max(), "rms_mV": 1e3 * np.sqrt(np.mean(change**2))}

@@ -64,7 +64,7 @@ class ParameterSet:
 
     @cached_property
     def root(self) -> Array:
-        """The matrix that turns departures from the centre into independent deviations."""
+        """The matrix that turns departures from the centre into standard normal coordinates."""
         return root_of(self.information)
 
     @cached_property
@@ -106,15 +106,15 @@ class ParameterSet:
         """The derivative of the point by a search's coordinates."""
         return np.where(self._logarithmic, point, 1.0) * self._strides
 
-    def deviations(self, point: Array) -> tuple[Array, Array]:
-        """How far a point lies from the prior, as independent standard deviations, and their derivative by it."""
+    def prior_residuals(self, point: Array) -> tuple[Array, Array]:
+        """A point's standard normal coordinates under the prior, and their Jacobian."""
         ratio = np.where(self.log_normal, point, 1.0) / np.where(self.log_normal, self.centre, 1.0)
         departure = np.where(self.log_normal, self.centre * np.log(ratio), point - self.centre)
         return self.root @ departure, self.root / ratio
 
-    def at_deviations(self, deviations: Array) -> Array:
-        """The point that lies at these deviations from the prior, cut off at the bounds."""
-        departure = np.linalg.lstsq(self.root, deviations, rcond=None)[0]
+    def from_standard_normal(self, coordinates: Array) -> Array:
+        """The point that has these standard normal coordinates under the prior, cut off at the bounds."""
+        departure = np.linalg.lstsq(self.root, coordinates, rcond=None)[0]
         relative = np.where(self.log_normal, departure, 0.0) / np.where(self.log_normal, self.centre, 1.0)
         return np.clip(np.where(self.log_normal, self.centre * np.exp(relative), self.centre + departure), *self.bounds)
 

@@ -1,10 +1,21 @@
-"""Fisher information, and the design of the current profile."""
+"""The design of a test's current profile, and the rating of any other."""
 
 from .baselines import Baseline
+from .constraints.uncertainty import Uncertainty
 from .designer import design
 from .fisher import Information, information
 from .options import DesignOptions
 from .result import Design
-from .robust import Uncertainty
+from .scoring import Scores, score
 
-__all__ = ["Baseline", "Design", "DesignOptions", "Information", "Uncertainty", "design", "information"]
+__all__ = [
+    "Baseline",
+    "Design",
+    "DesignOptions",
+    "Information",
+    "Scores",
+    "Uncertainty",
+    "design",
+    "information",
+    "score",
+]

@@ -9,7 +9,7 @@ from scipy.signal import max_len_seq
 from ..data import Protocol
 from ..data.cells.scales.naming import SOC
 from ..data.series import Array
-from .problem import Problem
+from .problem import DesignProblem
 
 _PULSE_PATTERN = ((1.0, 30.0), (0.0, 40.0), (-1.0, 10.0), (0.0, 40.0))  # direction and seconds, as in a power test
 _BIT = 10.0  # s
@@ -30,7 +30,7 @@ class Baseline:
     times_longer
         How many repeats of it equal one run of the design; infinite if no number does.
     protocol
-        The test, eased to keep the design's limits.
+        The test, derated to keep the design's limits.
     """
 
     name: str
@@ -39,20 +39,29 @@ class Baseline:
     protocol: Protocol | None = field(default=None, compare=False, repr=False)
 
 
-def _along_and_against(problem: Problem) -> tuple[float, float]:
+def _along_and_against(problem: DesignProblem) -> tuple[float, float]:
     """The current limits: in the direction in which there is more room, and in the other."""
-    charge, discharge = problem.c_rate_limits
+    charge, discharge = problem.limits.c_rate
     return (discharge, charge) if (problem.values[SOC] >= 0.5 and discharge) or not charge else (charge, discharge)
 
 
-def _repeated(problem: Problem, c_rates: Array | list[float], seconds: Array | list[float]) -> Array:
+def _repeated(problem: DesignProblem, c_rates: Array | list[float], seconds: Array | list[float]) -> Array:
     """The C-rate of each hold in a cycle of steps, of which none is shorter than a hold."""
     begins = problem.step * (np.cumsum(problem.holds) - problem.holds)
     ends = np.cumsum(np.maximum(seconds, problem.step * problem.holds[0]))
     return np.array(c_rates)[np.searchsorted(ends, begins % ends[-1], side="right")]
 
 
-def simple_tests(problem: Problem) -> dict[str, Array]:
+def usual_tests(problem: DesignProblem) -> dict[str, Array]:
+    return simple_tests(problem) | (laboratory_tests(problem) if problem.by_effect else {})
+
+
+def cold_start(problem: DesignProblem) -> Array:
+    """Pulses at half the current limits, which are informative enough for a regular Fisher matrix."""
+    return simple_tests(problem)["pulses"] / 2
+
+
+def simple_tests(problem: DesignProblem) -> dict[str, Array]:
     """The C-rate of each hold, by the test's name, before any limit but the current's."""
     along, against = _along_and_against(problem)
     directions, seconds = np.array(_PULSE_PATTERN).T
@@ -64,13 +73,14 @@ def simple_tests(problem: Problem) -> dict[str, Array]:
     }
 
 
-def laboratory_tests(problem: Problem) -> dict[str, Array]:
+def laboratory_tests(problem: DesignProblem) -> dict[str, Array]:
     """Likewise. Their rests are cut to fit the duration.
 
     HPPC follows the pulse profile of the USABC battery test manual for electric vehicles, with 10 s pulses: a
     discharge, 40 s of rest, a charge at three quarters of that current, and a tenth of the capacity at 1C.
     """
-    (charge, discharge), (along, _) = problem.c_rate_limits, _along_and_against(problem)
+    charge, discharge = problem.limits.c_rate
+    along, _ = _along_and_against(problem)
     duration = problem.step * float(problem.holds.sum())
     block = duration / np.clip(duration // _BLOCK, 1, 9)
     moving = min(360.0, 0.4 * block)
@@ -81,12 +91,12 @@ def laboratory_tests(problem: Problem) -> dict[str, Array]:
     }
 
 
-def scored(name: str, problem: Problem, held: Array, gained: Array, achieved: float) -> Baseline:
-    """`gained` is the information in one run of the test, and `achieved` the design's criterion."""
+def scored(name: str, problem: DesignProblem, controls: Array, fisher: Array, achieved: float) -> Baseline:
+    """`fisher` is the information in one run of the test, and `achieved` the design's criterion."""
 
     def gap(log_repeats: float) -> float:
-        return float(np.log(min(problem.criterion(problem.prior + np.exp(log_repeats) * gained), 1e300) / achieved))
+        return float(np.log(min(problem.criterion(problem.prior + np.exp(log_repeats) * fisher), 1e300) / achieved))
 
     reach = np.log(_MOST_REPEATS)
     repeats = np.exp(brentq(gap, -reach, reach)) if np.isfinite(achieved) and gap(reach) < 0 < gap(-reach) else np.inf
-    return Baseline(name, problem.criterion(problem.prior + gained), float(repeats), problem.protocol(held))
+    return Baseline(name, problem.criterion(problem.prior + fisher), float(repeats), problem.protocol(controls))

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..data.series import Array
-from ..models.estimates import invert_information
+from ..models.inference.information import invert_information
 
 CRITERIA = ("A", "D", "E", "worst")
 _SHARPNESS = 30  # the search takes this p-norm of the eigenvalues for their maximum, which has kinks at an optimum
@@ -17,7 +17,7 @@ class Criterion:
 
     "worst" is the largest single variance.
 
-    Only the first `wanted` parameters count. The others are nuisances: unknown, but of no interest.
+    Only the marginal covariance of the first `wanted` parameters counts. The others are nuisances.
     """
 
     name: str
@@ -41,9 +41,11 @@ class Criterion:
         spectrum, vectors = np.linalg.eigh(covariance * np.eye(self.wanted) if self.name == "worst" else covariance)
         spectrum = np.maximum(spectrum, 1e-14 * spectrum[-1])
         if self.name == "D":
-            size, shares = np.exp(np.log(spectrum).mean()), np.full(self.wanted, 1 / self.wanted)
+            size = np.exp(np.log(spectrum).mean())
+            shares = np.full(self.wanted, 1 / self.wanted)
         else:
             powers = (spectrum / spectrum[-1]) ** _SHARPNESS
-            size, shares = spectrum[-1] * powers.sum() ** (1 / _SHARPNESS), powers / powers.sum()
+            size = spectrum[-1] * powers.sum() ** (1 / _SHARPNESS)
+            shares = powers / powers.sum()
         rotated = columns @ vectors
         return float(size), -(rotated * (size * shares / spectrum)) @ rotated.T

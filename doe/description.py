@@ -1,101 +1,148 @@
-"""The parts of a result that every design has."""
+"""From a plan to the result."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
 
 from ..data import Measurement, cell_notes
 from ..data.series import Array
-from ..models import Estimate
-from ..models.estimates import interval, variances
-from ..models.numerics.cell_model import CellModel
+from ..models import Estimate, Prior
+from ..models.estimates import interval
+from ..models.inference.discrepancy import DiscrepancyErrors
+from ..models.inference.information import variances
 from ..models.numerics.response import Response
-from ..models.quantity import PLATING, VOLTAGE, Quantity
+from ..models.quantity import PLATING, TEMPERATURE, VOLTAGE
 from ..solvers.backend import backend
-from .baselines import Baseline
+from .arguments import DesignArguments
+from .baselines import scored
+from .constraints.preparation import Preparation, plan_preparation
 from .fisher import Information
-from .preparation import plan_preparation
-from .problem import Problem
-from .result import Block, CriterionValue, Design, Limits, ModelCheck
+from .planning.blocks import Plan
+from .planning.obstacles import obstacles
+from .problem import DesignProblem
+from .result import CriterionValue, Design, Limits
+from .search.optimiser import Findings
+
+_PLATING_WARNING = 0.02  # V; the P2D's least margin is about this far below an SPMe's mean
+_GENTLE = 0.15  # RMS C-rate, over its limit or 1C
 
 
-def expected_estimates(problem: Problem, information: Array) -> dict[str, Estimate]:
+def expected_estimates(problem: DesignProblem, information: Array) -> dict[str, Estimate]:
     rows = zip(problem.parameters, problem.point.tolist(), variances(information), strict=True)
     return {p.name: interval(p, scale, variance, bounded=False) for p, scale, variance in rows}
 
 
-def largest_deviation(problem: Problem, information: Array) -> float:
-    return float(np.sqrt(variances(information)[: problem.criterion.wanted].max()))
-
-
-def described(
-    problem: Problem,
-    held: Array,
-    response: Response,
-    information: Array,
-    named: int,
-    blocks: Sequence[Block],
-    baselines: Iterable[Baseline],
-    engine: tuple[str, str | None],
+def describe(
+    plan: Plan, options: DesignArguments, usual: Mapping[str, tuple[Array, Array]], engine: str, reason: str | None
 ) -> Design:
-    """`information` includes the prior's. The first `named` unknowns are the user's; `engine` comes with its reason."""
-    cell, protocol, wanted = problem.model.cell, problem.protocol(held), problem.criterion.wanted
-    parameters = dict(list(expected_estimates(problem, information).items())[:named])
-    notes = [f"The reduced engine was used: {engine[1]}."] if engine[1] else []
-    if unknown := [name for name in problem.names[:wanted] if not parameters[name].identifiable]:
-        notes.append(f"Not identifiable from this test: {', '.join(unknown)}. Lengthen it, or estimate fewer.")
+    """`usual` has the controls and the Fisher information of each usual test. `reason` is why `auto` fell back."""
+    problem = plan.problem
+    cell = problem.model.cell
+    controls = plan.final.controls
+    run = problem.run(problem.protocol(controls))
+    response = problem.respond(run).whole()
+    estimates = expected_estimates(problem, plan.information)
+    named = problem.names[: problem.named_count]
+    wanted = named[: problem.criterion.wanted]
+    findings = plan.optimiser.findings(plan.final)
+    preparation = _preparation(problem, options)
+    reason = reason or plan.fallback
+    notes = [] if preparation else [_unreachable(problem, response)]
+    if reason:
+        notes.append(f"The reduced engine was used: {reason}.")
+    if undetermined := [name for name in wanted if not estimates[name].identifiable]:
+        notes.append(f"Not identifiable from this test: {', '.join(undetermined)}. Lengthen it, or estimate fewer.")
+    notes += [*cell_notes(cell), *backend().notes, *_warnings(problem, controls, response, findings)]
     return Design(
-        protocol=Measurement(protocol.time, protocol.current, response.voltage, name="design"),
-        state_of_charge=problem.soc(np.r_[0.0, problem.per_step(held)]),
-        criterion=CriterionValue(problem.criterion.name, problem.criterion(information)),
-        parameters=parameters,
-        nuisance=problem.names[wanted:named],
-        information=Information(problem.names[:named], response.sensitivities[VOLTAGE.name][1:, :named], problem.noise),
-        engine="reduced" if engine[1] else engine[0],
-        solver=blocks[-1].solver,
-        blocks=tuple(blocks),
-        limits=Limits(
-            current=(cell.one_c * problem.c_rate_limits[0], cell.one_c * problem.c_rate_limits[1]),
-            voltage=problem.voltage_limits,
-            soc=problem.soc_limits,
-        ),
-        baselines=tuple(baselines),
-        model_check=None,
-        robustness=None,
+        protocol=Measurement(run.protocol.time, run.protocol.current, response.voltage, name="design"),
+        state_of_charge=problem.soc(np.r_[0.0, problem.per_step(controls)]),
+        criterion=CriterionValue(problem.criterion.name, plan.criterion),
+        parameters={name: estimates[name] for name in named},
+        nuisance=named[len(wanted) :],
+        information=Information(named, response.sensitivities[VOLTAGE.name][1:, : len(named)], problem.noise),
+        engine="reduced" if reason else engine,
+        solver=plan.blocks[-1].solver,
+        blocks=plan.blocks,
+        limits=_limits(problem),
+        baselines=tuple(scored(name, problem, *test, plan.criterion) for name, test in usual.items()),
+        model_check=findings.model_check,
+        robustness=findings.robustness,
         cell=cell,
         model=problem.model.name,
         scales=problem.scales,
-        notes=(*notes, *cell_notes(cell), *backend().notes),
+        notes=tuple(notes),
         ambient=problem.ambient,
-        outputs=tuple(output.name for output in problem.outputs),
+        outputs=tuple(run.noise),
+        preparation=preparation,
+        effects={effect: {name: estimates[name] for name in names} for effect, names in problem.by_effect.items()},
+        safety=findings.safety,
+        obstacles=obstacles(problem, run, response),
+        expected=_expected(problem, plan.information),
     )
 
 
-def with_preparation(made: Design, problem: Problem, model: CellModel, limits: Mapping[str, Quantity]) -> Design:
-    """The preparation keeps these limits on this model."""
-    if preparation := plan_preparation(problem, model, limits):
-        return replace(made, preparation=preparation)
-    low, high = problem.voltage_limits
-    note = (
-        f"The test starts from a state of charge of {made.state_of_charge[0]:.3g}, at "
-        f"{made.protocol.voltage[0]:.3f} V, and no cell can be brought there within its limits ({low:g} to {high:g} V, "
-        "and those on current and state of charge). Design again with a --soc inside them."
+def _limits(problem: DesignProblem) -> Limits:
+    limits = problem.limits
+    one_c = problem.model.cell.one_c
+    safe = limits.quantities if problem.chance else {}
+    return Limits(
+        current=(one_c * limits.c_rate[0], one_c * limits.c_rate[1]),
+        voltage=limits.voltage,
+        soc=limits.soc,
+        temperature=safe[TEMPERATURE.name].high if TEMPERATURE.name in safe else None,
+        plating_margin=safe[PLATING.name].low if PLATING.name in safe else None,
     )
-    return replace(made, notes=(note, *made.notes))
 
 
-def model_check(
-    problem: Problem, held: Array, least_margin: float, before: tuple[float, float], backed_off: bool
-) -> ModelCheck:
-    """`before` is how the unchecked design did: beyond its voltage limits, and its plating margin."""
-    response = problem.finest_model.respond(problem.protocol(held), problem.values).whole()
-    return ModelCheck(response.voltage, response.least[PLATING.name], least_margin, backed_off, *before)
+def _preparation(problem: DesignProblem, options: DesignArguments) -> Preparation | None:
+    """On the model that judges the design's own limits."""
+    if problem.chance:
+        return plan_preparation(problem, problem.chance.model, problem.limits)
+    if options.check_model:
+        limits = problem.limits.with_quantity(replace(PLATING, low=options.min_plating_margin))
+        return plan_preparation(problem, problem.finest_model, limits)
+    return plan_preparation(problem, problem.model, problem.limits)
 
 
-def on_finest_model(problem: Problem, held: Array) -> tuple[float, float]:
-    """How far a design passes its voltage limits there, and its least plating margin."""
-    response = problem.finest_model.respond(problem.protocol(held), problem.values)
-    voltage, (low, high) = response.voltage[1:], problem.voltage_limits
-    excess = np.maximum(voltage - high, low - voltage).max(initial=-np.inf)
-    return float(excess), float(response.least[PLATING.name].min())
+def _unreachable(problem: DesignProblem, response: Response) -> str:
+    low, high = problem.limits.voltage
+    return (
+        f"The test starts from a state of charge of {problem.template.soc:.3g}, at {response.voltage[0]:.3f} V, and no "
+        f"cell can be brought there within its limits ({low:g} to {high:g} V, and those on current and state of "
+        "charge). Design again with a --soc inside them."
+    )
+
+
+def _expected(problem: DesignProblem, information: Array) -> Prior | None:
+    """With effects: the marginal posterior of the scales, as the fit will give it if the guess proves right."""
+    if not isinstance(problem.errors, DiscrepancyErrors):
+        return None
+    scales = tuple(p.name for p in problem.parameters if not p.per_run)
+    return Prior(
+        scales,
+        Prior(problem.names, information, {}).about(scales),
+        problem.scales,
+        tuple(name for name in scales if name in problem.parameters.prior.logarithmic),
+        tuple(name for name in problem.names[: problem.criterion.wanted] if name in scales),
+        {output: own.discrepancy for output, own in problem.errors.pooled.items()},
+    )
+
+
+def _warnings(problem: DesignProblem, controls: Array, response: Response, findings: Findings) -> Iterator[str]:
+    check, _, safety = findings
+    if check and check.backed_off:
+        yield "The design failed its check on the P2D, and was backed off until it passed."
+    if safety is None:
+        margin = response.least[PLATING.name][1:].min() if PLATING.name in response.least else np.inf
+        if check is None and margin < _PLATING_WARNING:
+            yield f"The anode comes to {1e3 * margin:.0f} mV against lithium and may plate; add --check-model."
+        return
+    if not safety.margin:
+        yield "With --safety-margin 0 the limits hold for the guessed cell alone, and a real one may break them."
+    if np.sqrt(np.mean(controls**2)) < _GENTLE * min(np.abs(problem.limits.c_rate).max(), 1.0):
+        which = f" on the {' and the '.join(safety.binding)}" if safety.binding else ""
+        yield (
+            f"The limits{which} leave room for hardly any current; widen them, lower --safety-margin, or start at "
+            "another --soc."
+        )

@@ -5,13 +5,21 @@ from dataclasses import fields, replace
 from pathlib import Path
 
 from ..data import Cell, InputError, load_cell
+from ..data.series import Array
 from ..models import Mesh, Prior
+from ..models.assumptions import DEFAULT_ASSUMPTIONS, Assumptions
 from ..models.catalogue import EffectsChoice, ModelChoice, choose_effects
 from ..models.progress import Progress, silent
 from ..models.quantity import PLATING
-from .ideal import design_ideal
-from .options import DesignOptions
-from .real.designer import design_series
+from .arguments import DesignArguments
+from .baselines import cold_start, usual_tests
+from .description import describe
+from .planning.blocks import Plan, optimiser_for, plan_blocks
+from .planning.engines import choose_engine
+from .planning.series import best_ambients, best_soc
+from .planning.shortest import first_count, largest_std, shortest_plan
+from .posing import pose_design
+from .problem import DesignProblem
 from .result import Design
 
 _ONLY_THE_FILES_CELL = (
@@ -61,12 +69,13 @@ def design(
     min_ambient: float | None = None,
     max_ambient: float | None = None,
     engine: str = "auto",
+    start: str = "warm",
     solver: str = "bundled",
     seed: int = 0,
     mesh: Mesh | None = None,
     progress: Progress = silent,
 ) -> Design:
-    """The current profile that pins the parameters down best.
+    """The current profile that leaves the smallest posterior covariance, within the limits.
 
     Parameters
     ----------
@@ -94,7 +103,7 @@ def design(
     min_stoichiometry, max_stoichiometry
         Limits at the surface of the particles.
     noise
-        The deviation of one reading of the voltage, in V.
+        The standard deviation of one reading of the voltage, in V.
     soc
         The state of charge at the start; by default the cell's.
     scales
@@ -108,11 +117,11 @@ def design(
     criterion
         "A" (the default), "D", "E" or "worst".
     target_std
-        Find the shortest test after which every deviation is at most this.
+        Find the shortest test after which every standard deviation is at most this.
     robust
         Design for cells that differ from the guess.
     uncertainty
-        With `robust`: the deviation of every parameter's logarithm.
+        With `robust`: the standard deviation of every parameter's logarithm.
     check_model
         Check the voltage and plating on the P2D, and back off if need be.
     min_plating_margin
@@ -124,11 +133,12 @@ def design(
     max_temperature
         With effects, as is all down to `max_ambient`: the hottest that the cell may get, in K. By default 45 C.
     safety_margin
-        The limits hold for all cells within so many deviations of the prior; at 0, for the guessed cell alone.
+        The limits hold for all cells within so many standard deviations of the prior; at 0, for the guessed cell alone.
     temperature_sensor
         Whether the cell's temperature will be logged.
     model_error
-        The model's own error in one reading of the voltage, in V. By default the prior's, or the least a fit assumes.
+        The model discrepancy in one effective sample of the voltage, in V. By default the prior's, or else the least
+        that a fit assumes.
     choose_soc
         Choose the state of charge at the start too.
     tests
@@ -137,6 +147,8 @@ def design(
         Choose each test's ambient temperature between these, in K.
     engine
         "pyomo" finishes with Pyomo.DoE, "reduced" stops before, and "auto" is "pyomo" where that is affordable.
+    start
+        "warm" is from the compiled search's optimum. "cold" has Pyomo.DoE start from plain pulses, as in Pozzi et al.
     solver
         For Pyomo.DoE: "bundled", a name that Pyomo knows, or the path of an IPOPT executable.
     seed
@@ -151,18 +163,90 @@ def design(
     >>> print(design("chen2020", soc=0.6, duration=600))
     """
     given = locals()
-    options = DesignOptions(**{field.name: given[field.name] for field in fields(DesignOptions)})
-    cell = load_cell(cell)
-    problem = options.problem(cell, model, options.step_count())
-    if options.check_model and PLATING.name not in problem.limits:
+    options = DesignArguments(**{field.name: given[field.name] for field in fields(DesignArguments)})
+    return design_series(options, load_cell(cell), model, progress)
+
+
+def design_series(
+    options: DesignArguments,
+    cell: Cell,
+    model: ModelChoice,
+    progress: Progress = silent,
+    assumptions: Assumptions = DEFAULT_ASSUMPTIONS,
+) -> Design:
+    """The first test, with any others as its `following`. Each is designed on top of those before it."""
+    problem = pose_design(options, cell, model, options.step_count(), assumptions)
+    _check(problem, options)
+    count = first_count(problem, options) if options.target_std else options.step_count()
+    made: list[Design] = []
+
+    def pose(own: DesignArguments) -> DesignProblem:
+        return pose_design(own, cell, model, count, assumptions, made[-1].expected if made else None)
+
+    ambients: Sequence[float | None] = [options.temperature] * options.tests
+    if options.min_ambient or options.max_ambient:
+        ambients = best_ambients(pose, options, problem.ambient, progress)
+    for ambient in ambients:
+        own = replace(options, temperature=ambient)
+        if options.choose_soc:
+            own = replace(own, soc=best_soc(pose, own, progress), choose_soc=False)
+        made.append(_one_test(pose(own), own, progress))
+    notes = made[0].notes
+    if not problem.by_effect and choose_effects(options.effects, cell, problem.model.model):
+        notes += (_ONLY_THE_FILES_CELL,)
+    return replace(made[0], notes=notes, following=tuple(made[1:]))
+
+
+def _check(problem: DesignProblem, options: DesignArguments) -> None:
+    """All that can be refused is refused before the search."""
+    if options.check_model and PLATING.name not in problem.limits.quantities:
         raise InputError(f"The model {problem.model.name!r} has no anode potential to check", "leave out --check-model")
+    if (options.min_ambient or options.max_ambient) and "heat" not in problem.by_effect:
+        raise InputError("The ambient temperature is chosen for the effect 'heat'", "add it to --effects")
+    choose_engine(problem, options)
     if options.solver != "bundled":
         from ..solvers.selection import open_solver
 
-        open_solver(options.solver)  # a broken one is reported before the search, not after it
-    if chosen := options.chosen_effects(cell, model):
-        return design_series(problem, options, chosen, model is None, progress)
-    made = design_ideal(problem, options, progress)
-    if choose_effects(options.effects, cell, problem.model.model):
-        made = replace(made, notes=(*made.notes, _ONLY_THE_FILES_CELL))
-    return made
+        open_solver(options.solver)
+
+
+def _one_test(problem: DesignProblem, options: DesignArguments, progress: Progress) -> Design:
+    if options.target_std is None:
+        engine, reason = choose_engine(problem, options)
+        start = cold_start(problem) if options.is_cold else None
+        plan = plan_blocks(optimiser_for(problem, options), options, engine, progress, start, refine=start is None)
+    else:
+        plan = shortest_plan(problem, options, options.target_std, progress)
+        engine, reason = choose_engine(plan.problem, options)
+        if engine == "pyomo":
+            finished = plan_blocks(plan.optimiser, options, engine, progress, plan.final.controls, refine=False)
+            missed = replace(plan, fallback="Pyomo.DoE's design just misses the target")
+            plan = finished if largest_std(finished) <= options.target_std else missed
+    progress("Scoring the usual tests", None)
+    derated = {name: plan.optimiser.derate(controls) for name, controls in usual_tests(plan.problem).items()}
+    usual = {name: (own, plan.problem.fisher_of(own)) for name, own in derated.items() if own is not None}
+    if not options.is_cold:
+        plan = _no_worse_than_usual(plan, usual, options, engine, progress)
+    return describe(plan, options, usual, engine, reason)
+
+
+def _no_worse_than_usual(
+    plan: Plan, usual: dict[str, tuple[Array, Array]], options: DesignArguments, engine: str, progress: Progress
+) -> Plan:
+    """Where the search has missed the basin of a usual test, it starts again from that test.
+
+    A test that is still better has yet to meet its own worst cells, and is replaced in `usual` by the one that has.
+    """
+    problem = plan.problem
+    criteria = {name: problem.criterion(problem.prior + fisher) for name, (_, fisher) in usual.items()}
+    for name in sorted(criteria, key=criteria.__getitem__):
+        if not criteria[name] < plan.criterion:
+            break
+        for refine in (True, False):
+            again = plan_blocks(optimiser_for(problem, options), options, "reduced", progress, usual[name][0], refine)
+            if again.criterion < plan.criterion:
+                fallback = f"the usual test '{name}' was a better start" if engine == "pyomo" else None
+                plan = replace(again, fallback=fallback)
+        if problem.chance and criteria[name] < plan.criterion:
+            usual[name] = (again.final.controls, again.information - problem.prior)
+    return plan

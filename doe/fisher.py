@@ -10,7 +10,7 @@ from ..data import Cell, Protocol, load_cell
 from ..data.series import Array
 from ..models import Mesh, checks
 from ..models.catalogue import ModelChoice, find_model, open_model
-from ..models.estimates import variances
+from ..models.inference.information import variances
 from ..models.quantity import VOLTAGE
 
 
@@ -25,7 +25,7 @@ class Information:
     sensitivities
         In V per unit of scale: a row for each sample after row 0, and a column for each name.
     noise
-        The deviation of one sample, in V.
+        The standard deviation of one sample, in V.
     """
 
     names: tuple[str, ...]
@@ -69,6 +69,8 @@ def information(
 ) -> Information:
     """The exact sensitivities of the voltage in one or several runs, each from rest.
 
+    They are those of an ideal cell without any prior. `score` rates a protocol as a design is rated.
+
     Parameters
     ----------
     protocols
@@ -78,12 +80,13 @@ def information(
     estimate
         The parameters, by short name or TOML path; by default the model's usual ones.
     noise
-        The deviation of one reading of the voltage, in V.
+        The standard deviation of one reading of the voltage, in V.
     """
     cell = load_cell(cell)
     found = find_model(model, cell)
     cell = found.complete(cell)
-    values, names = checks.starting_values(cell, scales, soc), checks.names("estimate", estimate, cell, found.estimate)
+    values = checks.starting_values(cell, scales, soc)
+    names = checks.names("estimate", estimate, cell, found.estimate)
     cell_model = open_model(cell, found, mesh, names=(*values, *names))
     runs = [protocols] if isinstance(protocols, Protocol) else protocols
     rows = [cell_model.respond(run, values, names).whole().sensitivities[VOLTAGE.name][1:] for run in runs]

@@ -1,7 +1,10 @@
-"""A design problem: the cell, the horizon, the limits and what is to be learnt."""
+"""A design problem: the unknowns and error model of the fit that will follow, with controls and their limits.
+
+The *controls* are the C-rates of the holds, or of the first few of them.
+"""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -12,32 +15,87 @@ from ..data.cells.scales.naming import AMBIENT, SOC
 from ..data.cells.scales.scaled import apply_scales
 from ..data.parameters import ParameterSet
 from ..data.series import Array
+from ..models.assumptions import Assumptions
 from ..models.catalogue import relative
+from ..models.inference.errors import ErrorModel
+from ..models.inference.information import fisher_information
 from ..models.numerics.cell_model import CellModel
 from ..models.numerics.response import Response
 from ..models.quantity import VOLTAGE, Quantity
+from ..models.runs.time_series import TimeSeries
 from .criteria import Criterion
 
 
 @dataclass(frozen=True, eq=False)
-class Problem:
-    model: CellModel
-    values: Mapping[str, float]  # the scales and the initial state of charge
-    parameters: ParameterSet  # the unknowns, nuisances last
-    criterion: Criterion
-    noise: float
-    prior: Array  # Fisher information from before this experiment
-    step: float
-    holds: NDArray[np.int64]  # how many steps each current is held
-    c_rate_limits: tuple[float, float]
-    limits: Mapping[str, Quantity]  # the model's, with this design's bounds
-    soc_limits: tuple[float, float]
+class LimitSet:
+    """All that a test must keep. Pairs are (lowest, highest), and positive current discharges."""
+
+    c_rate: tuple[float, float]
+    soc: tuple[float, float]  # by counting charge
+    quantities: Mapping[str, Quantity]  # of the model, the voltage first
     return_to_start: bool
-    further_outputs: tuple[Quantity, ...] = ()  # those that are measured beside the voltage
+
+    @property
+    def voltage(self) -> tuple[float, float]:
+        return self.quantities[VOLTAGE.name].low, self.quantities[VOLTAGE.name].high
+
+    def with_quantity(self, quantity: Quantity) -> "LimitSet":
+        return replace(self, quantities={**self.quantities, quantity.name: quantity})
+
+    def tightened(self, clearances: Mapping[str, float]) -> "LimitSet":
+        quantities = {
+            name: replace(limit, low=limit.low + clearances.get(name, 0.0), high=limit.high - clearances.get(name, 0.0))
+            for name, limit in self.quantities.items()
+        }
+        return replace(self, quantities=quantities)
+
+
+@dataclass(frozen=True, eq=False)
+class ChanceConstraint:
+    """Each limit holds for all cells within `radius` standard deviations of the prior of `cells`.
+
+    To first order, a cell from that prior then breaks a limit that binds with the probability Phi(-radius).
+    """
+
+    cells: ParameterSet
+    radius: float
+    model: CellModel  # on which they must hold
+    clearances: Mapping[str, float]  # from the limits, for the cycler's tolerance and the discrepancy
+
+
+@dataclass(frozen=True, eq=False)
+class DesignProblem:
+    model: CellModel
+    values: Mapping[str, float]  # the guess: the scales and the run's conditions
+    parameters: ParameterSet  # the wanted unknowns, the user's nuisances, and then the effects'
+    by_effect: Mapping[str, tuple[str, ...]]
+    prior: Array  # the information from before this test
+    errors: ErrorModel
+    noise: float  # of one row of the voltage
+    template: TimeSeries  # the run, but for its protocol
+    criterion: Criterion
+    step: float
+    holds: NDArray[np.int64]  # for how many steps each current is held
+    limits: LimitSet
+    chance: ChanceConstraint | None  # with effects
+
+    @property
+    def assumptions(self) -> Assumptions:
+        return self.template.assumptions
 
     @property
     def names(self) -> tuple[str, ...]:
         return self.parameters.names
+
+    @property
+    def named_count(self) -> int:
+        """How many of the unknowns are the user's."""
+        return len(self.names) - sum(map(len, self.by_effect.values()))
+
+    @cached_property
+    def by(self) -> tuple[str, ...]:
+        """What sensitivities are to: the unknowns, and the state of charge if the error model needs it."""
+        return tuple(dict.fromkeys((*self.names, SOC))) if self.by_effect else self.names
 
     @cached_property
     def point(self) -> Array:
@@ -53,10 +111,6 @@ class Problem:
     def ambient(self) -> float:
         return self.values.get(AMBIENT, self.model.cell.temperature)
 
-    @property
-    def voltage_limits(self) -> tuple[float, float]:
-        return self.limits[VOLTAGE.name].low, self.limits[VOLTAGE.name].high
-
     @cached_property
     def soc_per_step(self) -> float:
         """The state of charge that one step at 1C takes."""
@@ -64,60 +118,43 @@ class Problem:
         return cell.one_c * self.step / apply_scales(cell, self.scales).window_charge
 
     @cached_property
-    def search_model(self) -> CellModel:
+    def cheapest_model(self) -> CellModel:
         return relative(self.model, self.model.model.cheaper) or self.model
 
     @cached_property
     def finest_model(self) -> CellModel:
         return relative(self.model, self.model.model.finer) or self.model
 
-    def per_step(self, held: Array) -> Array:
-        """The C-rate in each step, from those of the first holds."""
-        return np.repeat(held, self.holds[: len(held)])
+    def per_step(self, controls: Array) -> Array:
+        """The C-rate in each step."""
+        return np.repeat(controls, self.holds[: len(controls)])
 
-    def protocol(self, held: Array) -> Protocol:
-        return Protocol.from_steps(self.model.cell.one_c * self.per_step(held), self.step)
+    def protocol(self, controls: Array) -> Protocol:
+        return Protocol.from_steps(self.model.cell.one_c * self.per_step(controls), self.step)
 
     def soc(self, c_rates: Array) -> Array:
+        """After each of these steps."""
         return self.values[SOC] - self.soc_per_step * np.cumsum(c_rates)
 
-    @cached_property
-    def outputs(self) -> dict[Quantity, float]:
-        """Each with the factor that gives it the voltage's noise."""
-        return {VOLTAGE: 1.0} | {output: self.noise / output.noise for output in self.further_outputs}
+    def run(self, protocol: Protocol) -> TimeSeries:
+        return replace(self.template, protocol=protocol)
 
-    def readings(self, response: Response) -> Array:
-        """All outputs after row 0, one below the other, each times its factor."""
-        return np.concatenate([factor * response.outputs[o.name][1:] for o, factor in self.outputs.items()])
+    def respond(self, run: TimeSeries) -> Response:
+        """The guessed cell on the problem's own model, with all sensitivities."""
+        return run.respond(self.model, self.values, self.by)
 
-    def sensitivities(self, response: Response) -> Array:
-        """Of the `readings`."""
-        return np.vstack([factor * response.sensitivities[o.name][1:] for o, factor in self.outputs.items()])
+    def fisher(self, run: TimeSeries, response: Response | None = None) -> Array:
+        """The information in one run, without the prior's."""
+        return fisher_information(run, response or self.respond(run), self.errors, len(self.names))
 
-    def extremes(self, response: Response) -> Array:
-        """Side (least, greatest), step, limit. NaN for a limit that the response's model does not have."""
-        absent = np.full(len(response.voltage), np.nan)
-        sides = [[side.get(name, absent)[1:] for name in self.limits] for side in (response.least, response.greatest)]
-        return np.array(sides).transpose(0, 2, 1)
+    def fisher_of(self, controls: Array) -> Array:
+        return self.fisher(self.run(self.protocol(controls)))
 
-    def information(self, response: Response) -> Array:
-        sensitivities = self.sensitivities(response) / self.noise
-        return self.prior + sensitivities.T @ sensitivities
+    def regularised_prior(self, final: bool) -> Array:
+        """The prior, with a vague one that keeps the matrix regular for the search.
 
-    def soc_corridor(self, count: int) -> tuple[Array, Array]:
-        """The limits at each of the first steps, narrowed to where the start can still be reached in time."""
-        low, high = (np.full(count, limit) for limit in self.soc_limits)
-        if self.return_to_start:
-            # At half the largest current, since a voltage limit may well forbid the whole of it.
-            reach = 0.5 * self.soc_per_step * (self.holds.sum() - np.arange(1, count + 1))
-            if count < self.holds.sum():
-                low[-1] = max(low[-1], self.values[SOC] + reach[-1] * self.c_rate_limits[0])
-                high[-1] = min(high[-1], self.values[SOC] + reach[-1] * self.c_rate_limits[1])
-            else:
-                low[-1] = high[-1] = self.values[SOC]
-        return low, high
-
-    def weak_prior(self, final: bool) -> Array:
-        """Keeps the matrix regular: a deviation of 100 % for a block that others will follow, else of 1000 %."""
-        scales = np.where([p.logarithmic for p in self.parameters], self.point, np.maximum(np.abs(self.point), 1.0))
-        return np.diag((0.01 if final else 1.0) / scales**2)
+        That has a standard deviation of 100 % for a block that others will follow, and else of 1000 %. With effects
+        all but the user's own priors are proper, and it is a hundredth of the latter.
+        """
+        sizes = np.where([p.logarithmic for p in self.parameters], self.point, np.maximum(np.abs(self.point), 1.0))
+        return self.prior + np.diag((1e-4 if self.by_effect else 0.01 if final else 1.0) / sizes**2)

@@ -8,9 +8,9 @@ from ..data.series import Array
 from ..models import Estimate, Prior, SolverReport
 from ..models.estimates import table
 from .baselines import Baseline
+from .constraints.preparation import Preparation
+from .constraints.uncertainty import Uncertainty
 from .fisher import Information
-from .preparation import Preparation
-from .robust import Uncertainty
 
 
 @dataclass(frozen=True)
@@ -21,7 +21,7 @@ class CriterionValue:
 
 @dataclass(frozen=True)
 class Block:
-    """One block of the horizon. Both criteria are for the test up to `end` (s), with the search's weak prior."""
+    """One block of the horizon. Both criteria are for the test up to `end` (s), with the search's regularised prior."""
 
     end: float
     solver: SolverReport
@@ -48,7 +48,7 @@ class Limits:
 class Safety:
     """The test on the cells that come nearest to its limits. Each mapping has a row-by-row array for each quantity."""
 
-    margin: float  # deviations of the prior, at which those cells lie
+    margin: float  # standard deviations of the prior, at which those cells lie
     model: str
     guessed: Mapping[str, Array]
     least: Mapping[str, Array]
@@ -58,7 +58,7 @@ class Safety:
 
 @dataclass(frozen=True)
 class Obstacle:
-    """A cause of a parameter's deviation, and what would be left of that without it."""
+    """A cause of a parameter's standard deviation, and what would be left of that without it."""
 
     parameter: str
     cause: str

@@ -1,77 +1,147 @@
-"""Whether parmest finishes a fit, and that finish."""
+"""Whether parmest takes part in a fit, in which form it gets the problem, and what becomes of its answer."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from ..data import InputError
+from ..data.series import Array
 from ..models import SolverReport
 from ..models.catalogue import relative
+from ..models.inference.errors import FitSummary
+from ..models.inference.problem import InferenceProblem, any_failed
 from ..models.numerics.cell_model import CellModel
+from ..models.numerics.response import Response
 from ..solvers import SolveError
-from .ideal import LEAST_WEIGHT
-from .least_squares import LeastSquares
-from .multifidelity import corrected_run, long_steps
+from .optimise.least_squares import Optimum, Tick
+from .optimise.macro_steps import CorrectedRun, corrected_run, macro_steps
+from .optimise.state import SearchState
 from .result import Finish, root_mean_square
-from .solution import Solution
 
-_AUTO_SAMPLES = 2000
-_AUTO_ELEMENTS = 1000  # in one run; more take minutes and gigabytes, and change nothing
+# Without effects, `auto` takes to parmest all that is of the paper's size.
+_AUTO_ROWS = 2000
+_AUTO_ELEMENTS = 1000  # in one run
 _WITH_EFFECTS = 0.15  # of a model's limit, since each element then has more equations and a denser border
+# With effects it compares estimated times, since a clock would make the result depend on the machine's load. These are
+# in seconds, from the fits of docs/performance.md; only their ratios count.
+_SEARCH_SETUP = 3.0
+_SEARCH_STEP = 3e-5  # for each time step of a simulation, and unit of its model's cost
+_PARMEST_SETUP = 1.5
+_PARMEST_STEP = 0.045  # in the corrected form; three times that as it is
+_COLD_ROUNDS = 8  # of correcting anew
 
 
-def _fits_as_it_is(problem: LeastSquares, effects: bool) -> bool:
-    return sum(problem.elements) <= problem.model.model.pyomo_elements * (_WITH_EFFECTS if effects else 1)
+def parmest_form(
+    problem: InferenceProblem, point: Array, responses: Sequence[Response]
+) -> tuple[InferenceProblem, list[CorrectedRun]]:
+    """The problem as it is or, where that is too large, on a cheaper model with its corrected runs."""
+    if _fits_as_it_is(problem):
+        return problem, []
+    cheap = problem.on(_stand_in(problem.model), point)
+    return cheap, [corrected_run(cheap, point, index, response) for index, response in enumerate(responses)]
+
+
+def _fits_as_it_is(problem: InferenceProblem) -> bool:
+    model = problem.model.model
+    if not problem.has_physical_prior:
+        return sum(problem.element_counts) <= model.pyomo_elements
+    return not model.is_large and sum(problem.element_counts) <= _WITH_EFFECTS * model.pyomo_elements
 
 
 def _stand_in(model: CellModel) -> CellModel:
-    """What parmest gets, corrected, where the problem is too large as it is."""
     return (relative(model, model.model.cheaper) or model).coarse()
 
 
-def choose_engine(problem: LeastSquares, engine: str, effects: bool) -> tuple[str, str | None]:
-    """The engine and, where `auto` falls back, the reason."""
-    if engine == "reduced":
-        return "reduced", None
-    if engine == "pyomo":
-        model = _stand_in(problem.model)
-        steps = sum(len(long_steps(model, run.measurement).time) - 1 for run in problem.runs)
-        if steps > model.model.pyomo_elements:
-            raise InputError(
-                f"parmest would need {steps} time steps, over the limit of {model.model.pyomo_elements}",
-                "use --engine reduced, which solves the same problem",
-            )
-        return "pyomo", None
-    if problem.samples > _AUTO_SAMPLES or max(problem.elements) > _AUTO_ELEMENTS:
-        limit = f"{_AUTO_SAMPLES} samples, or {_AUTO_ELEMENTS} time elements in one run"
-        return "reduced", f"the data are over the default's limit of {limit}"
-    if effects:
-        return "reduced", "a fit with effects is too large for parmest to be the default"
+def _step_count(problem: InferenceProblem) -> int:
+    return sum(len(macro_steps(problem.model, run.protocol).time) - 1 for run in problem.runs)
+
+
+def check_size(problem: InferenceProblem) -> None:
+    most = _stand_in(problem.model).model.pyomo_elements
+    if (steps := _step_count(problem)) > most:
+        raise InputError(
+            f"parmest would need {steps} time steps, over the limit of {most}",
+            "use --engine reduced, which solves the same problem",
+        )
+
+
+def reason_against_parmest(state: SearchState) -> str | None:
+    """Why `auto` leaves it out, if it does."""
+    problem = state.problem
+    if problem.has_physical_prior:
+        steps = _step_count(problem)
+        search = _SEARCH_SETUP + _SEARCH_STEP * steps * state.work
+        parmest = _PARMEST_SETUP + _PARMEST_STEP * (
+            3 * sum(problem.element_counts) if _fits_as_it_is(problem) else steps
+        )
+        if parmest > search or steps > _stand_in(problem.model).model.pyomo_elements:
+            return f"with parmest the fit would take about {1 + parmest / search:.1f} times as long"
+        return None
+    if problem.row_count > _AUTO_ROWS or max(problem.element_counts) > _AUTO_ELEMENTS:
+        limit = f"{_AUTO_ROWS} samples, or {_AUTO_ELEMENTS} time elements in one run"
+        return f"the data are over the default's limit of {limit}"
     if problem.model.model.is_large:
-        return "reduced", f"the {problem.model.name.upper()} is too large for parmest to be the default"
-    return "pyomo", None
+        return f"the {problem.model.name.upper()} is too large for parmest to be the default"
+    return None
 
 
-def finished_by_parmest(solution: Solution) -> tuple[Solution, SolverReport, Finish]:
-    """The better of the two optima."""
+def _parmest_step(
+    problem: InferenceProblem, point: Array, responses: Sequence[Response], solver: str, cold: bool
+) -> tuple[Array, SolverReport]:
     from .pyomo_parmest import theta_est  # parmest takes a second to import
 
-    start, solver = solution.best, solution.request.options.solver
-    problem = start.problem
-    if not problem.has_prior:
-        problem = replace(problem, weight=max(root_mean_square([start.residuals]), LEAST_WEIGHT))
     # IPOPT would move a parameter without any effect to the middle of its bounds.
-    free = tuple(name for name, effect in zip(problem.names, start.curvature.diagonal(), strict=True) if effect > 0)
-    if not set(free) & set(problem.scale_names):
-        raise SolveError("no scale affects these data, so parmest has nothing to estimate; use --engine reduced.")
-    if _fits_as_it_is(problem, start.bayesian):
-        point, solve = theta_est(problem, start.point, free, solver)
-    else:
-        cheap = problem.on(_stand_in(problem.model), start.point)
-        corrected = [corrected_run(problem, cheap, start.point, *run) for run in enumerate(start.responses)]
-        point, solve = theta_est(cheap, start.point, free, solver, corrected)
-    responses = problem.respond(point)
-    after = float("inf") if any(response.failure for response in responses) else problem.cost(point, responses)
-    finish = Finish(problem.cost(start.point, start.responses), after)
-    status = solve.status if solution.status == "optimal" else solution.status
+    has_effect = np.linalg.norm(problem.jacobian(responses), axis=0) > 1e-10
+    has_effect |= problem.parameters.information.diagonal() > 0
+    free = [name for name, matters in zip(problem.names, has_effect, strict=True) if matters]
+    if set(free).isdisjoint(problem.scale_names):
+        raise SolveError("No scale affects these data, so parmest has nothing to estimate", "use --engine reduced")
+    posed, corrected = parmest_form(problem, point, responses)
+    found, solve = theta_est(posed, point, free, solver, corrected, cold)
+    return found, SolverReport(solver, solve.status, solve.iterations)
+
+
+def finished_by_parmest(state: SearchState, solver: str) -> tuple[SearchState, SolverReport, Finish]:
+    """The better of the two optima, as the fit's own model judges them."""
+    problem = state.problem
+    if not problem.has_prior:  # the scale is then free, and this one makes the objective of order one
+        problem = state.reweighted_by(FitSummary(root_mean_square([state.posterior.residuals]), 0.0)).problem
+    point, report = _parmest_step(problem, state.point, state.responses, solver, cold=False)
+    responses = problem.respond(point, problem.by)
+    after = np.inf if any_failed(responses) else problem.cost(point, responses)
+    finish = Finish(problem.cost(state.point, state.responses), after)
     if finish.after < finish.before:
-        solution = replace(solution, best=solution.at(problem, point))
-    return solution, SolverReport(solver, status, solve.iterations), finish
+        state = replace(state, problem=problem, point=point, responses=responses)
+    return state, report, finish
+
+
+def minimise_by_parmest(
+    solver: str,
+    problem: InferenceProblem,
+    point: Array,
+    tolerance: float,
+    responses: list[Response] | None,
+    most: int,
+    tick: Tick,
+) -> Optimum:
+    """A `Minimiser` for a cold start, once `solver` is given. Its evaluations are IPOPT's iterations."""
+    responses = responses or [response.whole() for response in problem.respond(point, problem.by)]
+    cost = problem.cost(point, responses)
+    iterations = 0
+    for _ in range(_COLD_ROUNDS):
+        tick()
+        found, report = _parmest_step(problem, point, responses, solver, cold=True)
+        iterations += report.iterations or 0
+        before = cost
+        for share in (1.0, 0.5, 0.25, 0.1):  # far from where it was corrected, the cheaper model may mislead
+            trial_point = point + share * (found - point)
+            trial = problem.respond(trial_point, problem.by)
+            if not any_failed(trial) and problem.cost(trial_point, trial) <= cost:
+                point = trial_point
+                responses = trial
+                cost = problem.cost(point, responses)
+                break
+        if _fits_as_it_is(problem) or before - cost <= tolerance * before:
+            return Optimum(point, cost, iterations, True, False, responses)
+    return Optimum(point, cost, iterations, False, False, responses)

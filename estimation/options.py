@@ -1,69 +1,32 @@
 """The options of a fit."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass
 
-from ..data import DEFAULT_PARAMETERS, Cell, InputError, Measurement, Protocol
+from ..data import Cell, Measurement
 from ..data.series import Array
-from ..models import Conditions, Mesh, Prior, checks
-from ..models.catalogue import EffectsChoice, ModelChoice
-from .least_squares import LeastSquares
-from .request import ideal_problem, understand
-
-PerRun = float | Sequence[float | None] | None  # for all runs, or for each
+from ..models.catalogue import ModelChoice
+from ..models.inference.problem import InferenceProblem
+from .arguments import FitArguments
+from .request import understand
+from .solution import initial_state
 
 
 @dataclass(frozen=True, kw_only=True)
-class FitOptions:
+class FitOptions(FitArguments):
     """The keyword arguments of `fit`, which explains each, as one value."""
-
-    estimate: Sequence[str] = DEFAULT_PARAMETERS
-    effects: EffectsChoice = "auto"
-    scales: Mapping[str, float] | None = None
-    start: Mapping[str, float] | None = None
-    soc: PerRun = None
-    temperature: PerRun = None
-    conditions: Sequence[Conditions | None] | None = None
-    bounds: Mapping[str, tuple[float, float]] = field(default_factory=dict)
-    priors: Mapping[str, tuple[float, float]] | Prior = field(default_factory=dict)
-    noise: float | None = None
-    correlated: bool = True
-    starts: int = 3
-    profile: bool = False
-    bootstrap: int = 0
-    check_model: bool = False
-    validate: Sequence[Measurement] = ()
-    leave_one_out: bool = True
-    histories: Sequence[Protocol | None] | None = None
-    max_rows: int = 10_000
-    engine: str = "auto"
-    solver: str = "bundled"
-    seed: int = 0
-    mesh: Mesh | None = None
-
-    def __post_init__(self) -> None:
-        if not checks.listed(self.estimate, DEFAULT_PARAMETERS):
-            raise InputError("--estimate names no parameter; name at least one.")
-        object.__setattr__(self, "estimate", checks.listed(self.estimate, DEFAULT_PARAMETERS))
-        object.__setattr__(self, "engine", checks.choice("engine", self.engine, checks.ENGINES))
-        if isinstance(self.validate, Measurement):
-            object.__setattr__(self, "validate", (self.validate,))
-        if self.noise is not None:
-            checks.noise_level(self.noise)
-        checks.count("starts", self.starts, 1, 1000)
-        checks.count("seed", self.seed, 0)
-        checks.count("max-rows", self.max_rows, 10)
-        if self.bootstrap:
-            checks.count("bootstrap", self.bootstrap, 20, 100_000)
 
     def problem(
         self, measurements: Sequence[Measurement], cell: Cell, model: ModelChoice
-    ) -> tuple[LeastSquares, Array]:
-        """The least-squares problem of an ideal cell, and the guess that it starts from.
+    ) -> tuple[InferenceProblem, Array]:
+        """The least-squares problem that a fit begins with, and the guess that it starts from.
 
         Parameters
         ----------
         measurements, cell, model
             As for `fit`.
         """
-        return ideal_problem(understand(self, measurements, cell, model))
+        state = initial_state(understand(self, measurements, cell, model))
+        if state.candidate.effects:
+            state = state.reweighted()
+        return state.problem, state.point

@@ -1,108 +1,97 @@
-"""What a fit was asked for, with every name resolved against the cell; and the problem of an ideal cell."""
+"""What a fit was asked for, with every name resolved against the cell."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from ..data import Cell, InputError, Measurement, Parameter, check_scales
 from ..data.cells.scales.naming import SOC, find_parameter
-from ..data.parameters import ParameterSet
-from ..data.series import Array
 from ..models import Conditions, Prior, checks
+from ..models.assumptions import DEFAULT_ASSUMPTIONS, Assumptions
 from ..models.catalogue import ModelChoice, choose_effects, find_model, is_auto, open_model
 from ..models.conditions import logged_ambient
-from ..models.effects import unknowns_of
+from ..models.inference.unknowns import Beliefs, reference_cell, shared_unknowns
 from ..models.numerics.cell_model import CellModel
-from .least_squares import LeastSquares
-from .runs import UNKNOWN, Run, prepare
-
-if TYPE_CHECKING:
-    from .options import FitOptions
-
-MOST_ROWS = 200_000  # of all runs after thinning; a fit of that many takes a quarter of an hour and several GB
-_ELSEWHERE = 2.0  # K from all logged temperatures, beyond which the cell's values are moved there
+from .arguments import FitArguments
 
 
 @dataclass(frozen=True, eq=False)
 class Request:
-    options: "FitOptions"
-    model: CellModel  # as an ideal fit would use it
+    options: FitArguments
+    assumptions: Assumptions
+    model: CellModel  # with the cell file's own effects
     model_given: bool
     effects: tuple[str, ...]
-    named: tuple[Parameter, ...]  # what --estimate names
-    known: dict[str, float]
-    start: dict[str, float]
-    bounds: dict[str, tuple[float, float]]
-    prior: Prior  # the user's
-    runs: list[tuple[Measurement, Conditions]]
-    unseen: list[tuple[Measurement, Conditions]]
+    named: tuple[Parameter, ...]  # by --estimate
+    beliefs: Beliefs
+    start: Mapping[str, float]
+    runs: Sequence[tuple[Measurement, Conditions]]
+    unseen: Sequence[tuple[Measurement, Conditions]]
 
     @property
     def cell(self) -> Cell:
         return self.model.cell
 
-    def bounded(self, parameter: Parameter, guess: float) -> Parameter:
-        """Within the user's bounds, or else its own, widened to hold the guess."""
-        own = min(parameter.bounds[0], guess), max(parameter.bounds[1], guess)
-        return replace(parameter, bounds=self.bounds.get(parameter.name, self.bounds.get(parameter.argument, own)))
-
-    def prior_over(self, parameters: Sequence[Parameter]) -> Prior:
-        """The user's prior, where one on a condition, such as `soc`, holds for that of each run."""
-        prior = self.prior
-        for p in parameters:
-            if p.name not in prior.names and p.argument in prior.names:
-                alone = Prior((p.name,), prior.about([p.argument]), {p.name: prior.scales[p.argument]})
-                prior = prior.over(alone)
-        return prior
-
-    def named_conditions(self, index: int) -> list[Parameter]:
-        """The conditions of one run that --estimate names."""
-        own = [find_parameter(self.cell, p.argument) for p in self.named if p.per_run and p.run in (None, index)]
-        return [parameter.of_run(index, len(self.runs)) for parameter in dict.fromkeys(own)]
+    @property
+    def selects_effects(self) -> bool:
+        """Effects that the user has named are kept, whatever the data say."""
+        return is_auto(self.options.effects)
 
 
-def understand(options: "FitOptions", measurements: Sequence[Measurement], cell: Cell, model: ModelChoice) -> Request:
+def understand(
+    options: FitArguments,
+    measurements: Sequence[Measurement],
+    cell: Cell,
+    model: ModelChoice,
+    assumptions: Assumptions = DEFAULT_ASSUMPTIONS,
+) -> Request:
+    fitted = len(measurements)
     everything = (*measurements, *options.validate)
     if not measurements or not all(isinstance(run, Measurement) for run in everything):
         raise InputError("A fit needs one or more measurements with a voltage; read files with read_measurement.")
     found = find_model(model, cell)
-    cell, conditions = found.complete(cell), _conditions(options, everything, len(measurements), cell)
+    conditions = _conditions(options, everything, fitted, cell)
+    cell = found.complete(cell)
     if not isinstance(options.priors, Prior):  # whose scales refer to the cell as it is
-        cell = _at_the_tests(cell, [run.temperature for run in conditions[: len(measurements)]], options)
+        cell = reference_cell(cell, [run.temperature for run in conditions[:fitted]], options.temperature is not None)
     check_scales(cell, options.scales or {})
-    names, effects = checks.names("estimate", options.estimate, cell), choose_effects(options.effects, cell, found)
+    names = checks.names("estimate", options.estimate, cell)
+    effects = choose_effects(options.effects, cell, found)
     earlier = options.priors.scales if isinstance(options.priors, Prior) else {}
     known = checks.spelled(cell, {**earlier, **(options.scales or {})})
     known = {name: scale for name, scale in known.items() if not find_parameter(cell, name).per_run}
     switched = "auto" if effects or is_auto(options.effects) else "none"
     opened = open_model(cell, found, options.mesh, switched, (*known, *names))
     named = tuple(map(opened.parameter, names))
-    if late := [p.name for p in named if p.run is not None and p.run >= len(measurements)]:
-        raise InputError(f"--estimate names {late[0]}, but there are only {len(measurements)} runs.")
-    estimated = {*names, *(p.name for own in unknowns_of(cell, effects, named).values() for p in own)}
-    estimated |= {SOC} if effects else set()
+    if late := [p.name for p in named if p.run is not None and p.run >= fitted]:
+        raise InputError(f"--estimate names {late[0]}, but there are only {fitted} runs.")
+    estimated = {*names, *(p.name for effect in effects for p in shared_unknowns(opened, effect, named))}
+    if effects:
+        estimated.add(SOC)
+    bounds = _pairs("bound", options.bounds, cell, estimated)
     pairs = list(zip(everything, conditions, strict=True))
     return Request(
         options=options,
+        assumptions=assumptions,
         model=opened,
         model_given=model is not None,
         effects=effects,
         named=named,
-        known=known,
-        start=checks.spelled(cell, options.start),
-        bounds=_pairs("bound", options.bounds, cell, estimated),
-        prior=_prior(options.priors, cell, estimated),
-        runs=pairs[: len(measurements)],
-        unseen=pairs[len(measurements) :],
+        beliefs=Beliefs(known, _prior(options.priors, cell, estimated), bounds),
+        start={} if isinstance(options.start, str) else checks.spelled(cell, options.start),
+        runs=pairs[:fitted],
+        unseen=pairs[fitted:],
     )
 
 
-def _conditions(options: "FitOptions", runs: Sequence[Measurement], fitted: int, cell: Cell) -> list[Conditions]:
+def _conditions(options: FitArguments, runs: Sequence[Measurement], fitted: int, cell: Cell) -> list[Conditions]:
     def for_each(what: str, given: Any, one_for: int) -> list[Any]:
+        """A single value stands for the first `one_for` runs."""
         listed = list(given) if isinstance(given, Sequence | np.ndarray) else [given]
-        listed = listed * one_for if len(listed) == 1 and (given is None or one_for) else listed
+        if len(listed) == 1 and (given is None or one_for):
+            listed = listed * one_for
         if given is not None and len(listed) not in (fitted, len(runs)):
             raise InputError(f"There are {fitted} runs but {len(listed)} of {what}; give one for each.")
         return listed + [None] * (len(runs) - len(listed))
@@ -113,25 +102,19 @@ def _conditions(options: "FitOptions", runs: Sequence[Measurement], fitted: int,
         "temperature": for_each("--temperature", options.temperature, len(runs)),
         "history": for_each("histories", options.histories, 0),
     }
+    one_temperature = options.temperature is not None and np.asarray(options.temperature).size == 1
     found = []
     for index, (run, own) in enumerate(zip(runs, for_each("conditions", options.conditions, 0), strict=True)):
         own = replace(own or Conditions(), **{key: v[index] for key, v in given.items() if v[index] is not None})
-        if index >= fitted and np.asarray(options.temperature).size == 1 and logged_ambient(run, cell) is not None:
-            own = replace(own, temperature=None) if options.temperature is not None else own
-        found.append(own if own.temperature else replace(own, temperature=logged_ambient(run, cell)))
+        logged = logged_ambient(run, cell)
+        if logged is not None and (own.temperature is None or (index >= fitted and one_temperature)):
+            own = replace(own, temperature=logged)
+        found.append(own)
     return found
 
 
-def _at_the_tests(cell: Cell, temperatures: list[float | None], options: "FitOptions") -> Cell:
-    """A scale is known best at the temperature of the tests, where no activation energy comes into it."""
-    known = [kelvin or cell.temperature for kelvin in temperatures]
-    nearest = float(np.clip(cell.temperature, min(known), max(known)))
-    stated = options.temperature is not None and len(set(known)) == 1
-    return cell.at_temperature(nearest) if stated or abs(nearest - cell.temperature) > _ELSEWHERE else cell
-
-
 def _pairs(
-    flag: str, given: Mapping[str, tuple[float, float]], cell: Cell, estimated: Iterable[str]
+    flag: str, given: Mapping[str, tuple[float, float]], cell: Cell, estimated: Collection[str]
 ) -> dict[str, tuple[float, float]]:
     pairs = {}
     for typed, (first, second) in given.items():
@@ -148,35 +131,9 @@ def _pairs(
     return pairs
 
 
-def _prior(given: Mapping[str, tuple[float, float]] | Prior, cell: Cell, estimated: Iterable[str]) -> Prior:
+def _prior(given: Mapping[str, tuple[float, float]] | Prior, cell: Cell, estimated: Collection[str]) -> Prior:
     if not isinstance(given, Prior):
         return Prior.independent(_pairs("prior", given, cell, estimated))
-    names, logarithmic = (checks.names("prior", listed, cell) for listed in (given.names, given.logarithmic))
+    names = checks.names("prior", given.names, cell)
+    logarithmic = checks.names("prior", given.logarithmic, cell)
     return replace(given, names=names, logarithmic=logarithmic, scales=checks.spelled(cell, given.scales))
-
-
-def check_size(runs: Sequence[Run]) -> None:
-    if (rows := sum(len(run.measurement.time) for run in runs)) > MOST_ROWS:
-        raise InputError(
-            f"The runs have {rows} rows that thinning must keep, over the limit of {MOST_ROWS}; choose a part "
-            "with --start and --end."
-        )
-
-
-def ideal_problem(request: Request) -> tuple[LeastSquares, Array]:
-    """The named parameters, and the state of charge of each run that starts under load; and the guess at them."""
-    options, cell = request.options, request.cell
-    runs = [prepare(run, cell, conditions, options.noise, options.max_rows) for run, conditions in request.runs]
-    check_size(runs)
-    guesses = {p: request.known.get(p.name, 1.0) for p in request.named if not p.per_run}
-    for index, run in enumerate(runs):
-        unknown = [find_parameter(cell, SOC).of_run(index, len(runs))] * (run.soc_source == UNKNOWN)
-        guesses |= {
-            p: run.values(cell).get(p.argument, p.neutral) for p in (*request.named_conditions(index), *unknown)
-        }
-    parameters = ParameterSet(tuple(map(request.bounded, guesses, guesses.values())), request.prior_over(list(guesses)))
-    given = [name for run in runs for name in run.values(cell)]
-    model = request.model.covering([*parameters.names, *given])
-    problem = LeastSquares(model, tuple(run.comparing(model, options.noise) for run in runs), request.known, parameters)
-    guess = [request.start.get(p.name, value) for p, value in guesses.items()]
-    return problem, np.clip(guess, *parameters.bounds)

@@ -11,9 +11,11 @@ from ..data.series import TEMPERATURE, Array
 from ..models import Conditions, Estimate, Mesh, Prior, SolverReport
 from ..models.catalogue import BUILTIN_MODELS
 from ..models.estimates import table
-from .identifiability import Identifiability
-from .noise import Noise, ResidualTest
-from .resampling import Bootstrap, Profile
+from ..models.inference.errors import Noise
+from .uncertainty.bootstrap import Bootstrap
+from .uncertainty.identifiability import Identifiability
+from .uncertainty.profile import Profile
+from .uncertainty.residual_test import ResidualTest
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,7 +126,7 @@ class Finish:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Fit:
-    """The estimates, and how far to trust them.
+    """The MAP estimates, and how far to trust them.
 
     Attributes
     ----------
@@ -212,7 +214,8 @@ class Fit:
         """The cell with all estimates applied, starting as the first run did."""
         if self.window is None:
             return replace(self.cell.scaled(self.scales), initial_soc=self.runs[0].soc, effects=self.switched_on)
-        cell, first = scaled_by(self.cell, self.scales).to_cell(self.window), self.runs[0].conditions
+        cell = scaled_by(self.cell, self.scales).to_cell(self.window)
+        first = self.runs[0].conditions
         lags = {"positive": first.hysteresis_p, "negative": first.hysteresis_n}
         sides = {side: replace(getattr(cell, side), initial_hysteresis=h) for side, h in lags.items() if h is not None}
         cell = replace(cell, initial_soc=self.runs[0].soc, effects=self.switched_on, **sides)

@@ -1,40 +1,167 @@
-"""What the fit of an ideal cell and that of a real one have in common: an optimum, and how to go on from it."""
+"""From a request to its MAP estimate."""
 
-from abc import ABC, abstractmethod
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from concurrent.futures import Executor
+from dataclasses import dataclass, field, replace
 
+from ..data import InputError
 from ..data.series import Array
+from ..models.catalogue import relative
+from ..models.inference.problem import InferenceProblem
 from ..models.numerics.cell_model import CellModel
 from ..models.progress import Progress
-from .covariance import Linearisation
-from .least_squares import LeastSquares
+from ..solvers import SolveError
+from .candidate import Candidate
+from .optimise.least_squares import least_squares
+from .optimise.levenberg_marquardt import MOST_EVALUATIONS
+from .optimise.multistart import multistart, require_converged
+from .optimise.staged import in_stages
+from .optimise.state import SearchState
 from .request import Request
-from .result import Fit
+from .selection.empirical_bayes import self_consistent
+from .selection.model_choice import best_supported
+from .start.feasible import LEAST_SHARE, followed_part
+from .start.runs import fitted_runs, has_still_temperature, initial_errors, without_chamber_sensors
 
-AT_THE_EDGE = "The fit ended where the model runs out of range, not at an optimum; its intervals do not hold."
+TOGETHER = "all together"
+_FINER_WORK = 250_000  # time elements times a model's cost, up to which a fit goes on to the finer relative
+_AT_THE_EDGE = "The fit ended where the model runs out of range, not at an optimum; its intervals do not hold."
+_UNFINISHED = "The search was still making small gains when it stopped; the intervals are approximate."
 
 
 @dataclass(frozen=True, eq=False)
-class Solution(ABC):
-    request: Request
-    best: Linearisation
-    evaluations: int
-    status: str = "optimal"
-    notes: list[str] = field(default_factory=list)
+class Solution:
+    state: SearchState
+    stages: Mapping[str, SearchState] = field(default_factory=dict)  # the last is `state`
+    search_notes: tuple[str, ...] = ()
 
     @property
-    @abstractmethod
+    def request(self) -> Request:
+        return self.state.candidate.request
+
+    @property
+    def status(self) -> str:
+        return "at the model's limit" if self.state.blocked else "optimal" if self.state.converged else "not converged"
+
+    @property
+    def notes(self) -> list[str]:
+        ending = [_AT_THE_EDGE] if self.state.blocked else [] if self.state.converged else [_UNFINISHED]
+        return [*self.search_notes, *ending, *self.state.notes]
+
+    @property
     def reported(self) -> tuple[str, ...]:
-        """The names of the result's `parameters`."""
+        """The names of the result's `parameters`: with effects those that were asked for, and otherwise all."""
+        problem = self.state.problem
+        if not self.request.effects:
+            return problem.names
+        asked = {p.name for p in self.request.named}
+        return tuple(p.name for p in problem.parameters if not asked.isdisjoint((p.name, p.argument)))
 
-    @abstractmethod
-    def at(self, problem: LeastSquares, point: Array) -> Linearisation:
-        """The same account of the errors at another point."""
 
-    @abstractmethod
-    def on(self, model: CellModel, progress: Progress) -> "Solution":
-        """The optimum of another model, from this one."""
+def initial_state(request: Request) -> SearchState:
+    """At the prior's centre or the user's start. With effects it is on the model's cheapest relative.
 
-    @abstractmethod
-    def described(self, result: Fit, progress: Progress) -> Fit:
-        """The result with its runs, its checks on unseen ones, and what else belongs to this kind of fit."""
+    Its `notes` are on the logs.
+    """
+    model = request.model
+    if request.effects:
+        model = relative(model, model.model.cheaper) or model
+    candidate = Candidate(request, model)
+    errors = initial_errors(request)
+    runs = fitted_runs(request, model.switching_on({"heat"} & set(request.effects)))
+    problem = candidate.problem(runs, errors)
+    notes: list[str] = []
+    if request.effects and any(map(has_still_temperature, runs)):
+        runs, notes = without_chamber_sensors(runs, problem.respond(_guess(request, problem)))
+        problem = candidate.problem(runs, errors)
+    return SearchState(candidate, runs, problem, _guess(request, problem), notes=tuple(notes))
+
+
+def _guess(request: Request, problem: InferenceProblem) -> Array:
+    if request.effects:
+        return problem.point_of(request.start)
+    return problem.point_of({**first_guess(problem), **request.start})
+
+
+def first_guess(problem: InferenceProblem) -> dict[str, float]:
+    """The user's scales and the runs' own conditions, whatever any prior says."""
+    return {p.name: problem.known.get(p.name, p.neutral) for p in problem.parameters}
+
+
+def solve(state: SearchState, progress: Progress, executor: Executor | None) -> Solution:
+    """From the initial state."""
+    request = state.candidate.request
+    notes = state.notes
+    state = replace(state, notes=())
+    if not request.effects:
+        return _without_effects(state, request.options.starts, executor)
+    stages = {} if request.options.is_cold else in_stages(state, progress)
+    cheap = self_consistent([state, *stages.values()][-1], progress)
+    candidates = [cheap]
+    finer, why_not = _finer_model(cheap)
+    notes += why_not
+    if finer is not None:
+        try:
+            fine = self_consistent(cheap.under(replace(cheap.candidate, model=finer)), progress, rounds=1)
+            candidates = [fine] if request.model_given else [fine, cheap]
+        except (InputError, SolveError) as error:
+            if request.model_given:
+                raise
+            notes += (f"The fit stayed on the {cheap.problem.model.name}, since the {finer.name} failed. {error}",)
+    state = _mostly_followed(self_consistent(best_supported(candidates, progress), progress, rounds=2, final=True))
+    stages[TOGETHER] = cheap
+    stages[TOGETHER if state.problem.model.name == cheap.problem.model.name else state.problem.model.name] = state
+    return Solution(state, stages, notes)
+
+
+def solve_on(solution: Solution, model: CellModel, progress: Progress) -> Solution:
+    """The optimum of another model, from this one."""
+    state = solution.state
+    if solution.request.effects:
+        candidate = replace(state.candidate, model=replace(model, effects=state.candidate.model.effects))
+        return Solution(_mostly_followed(self_consistent(state.under(candidate), progress)))
+    problem = state.problem.on(model, state.point)
+    return _without_effects(replace(state, runs=problem.runs, problem=problem, responses=[], notes=()), 1, None)
+
+
+def _without_effects(state: SearchState, starts: int, executor: Executor | None) -> Solution:
+    """The method of Pozzi et al.: least squares from several starts, with the noise estimated afterwards."""
+    options = state.candidate.request.options
+    state = state.feasible(LEAST_SHARE).reweighted_by(None)
+    minimise = state.minimiser if options.is_cold else least_squares
+    notes: tuple[str, ...] = ()
+    if options.is_cold:
+        optimum = minimise(state.problem, state.point, 1e-7, None, MOST_EVALUATIONS, lambda: None)
+    else:
+        optimum, costs = multistart(state.problem, state.point, starts, options.seed, executor)
+        if costs and max(costs) > 1.2 * min(costs) + 10:
+            notes = ("The starts ended in different minima, of which this is the best; --starts tries more.",)
+    state = state.at(optimum)
+    # A prior's weight depends on the noise, and a history's end on the parameters; both are known only now.
+    for _ in range(2 if state.problem.has_prior or any(state.problem.starts) else 0):
+        problem = state.reweighted_by(state.posterior.summary).problem.on(state.problem.model, state.point)
+        optimum = minimise(problem, state.point, 1e-7, None, MOST_EVALUATIONS, lambda: None)
+        state = replace(state, problem=problem).at(require_converged(optimum))
+    return Solution(state, search_notes=notes)
+
+
+def _finer_model(state: SearchState) -> tuple[CellModel | None, tuple[str, ...]]:
+    """The model to go on to, if there is one; or else any note on why not."""
+    request = state.candidate.request
+    model = state.candidate.model
+    if request.model_given or request.options.check_model:
+        return (request.model if request.model.model != model.model else None), ()
+    finer = relative(model, model.model.finer)
+    if finer is None or not set(request.effects) <= set(finer.model.effects):
+        return None, ()
+    if sum(state.problem.element_counts) * finer.model.cost > _FINER_WORK:
+        note = f"These runs are too long for the fit to go on to the {finer.name}; --model {finer.name} makes it."
+        return None, (note,)
+    return finer, ()
+
+
+def _mostly_followed(state: SearchState) -> SearchState:
+    """It is an error if the fitted model still loses much of a run."""
+    if state.notes:
+        followed_part(replace(state.problem, runs=tuple(state.runs)), state.point, LEAST_SHARE)
+    return state

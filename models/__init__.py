@@ -5,10 +5,12 @@ from ..data.priors import Prior
 from .catalogue import MODELS
 from .conditions import Conditions
 from .discretisation.mesh import Mesh
+from .effects import EFFECTS
+from .effects.effect import Effect
 from .estimates import Estimate, SolverReport
 from .experiment import Experiment
 from .internals import ElectrodeState, Internals
-from .model import EFFECTS, Model
+from .model import Model
 from .numerics.response import OutOfRangeError
 from .p2d import P2D
 from .properties import Properties
@@ -24,6 +26,7 @@ __all__ = [
     "SPM",
     "SPME",
     "Conditions",
+    "Effect",
     "ElectrodeState",
     "Estimate",
     "Experiment",

@@ -6,7 +6,8 @@ from dataclasses import replace
 from ..data import Cell, InputError
 from ..data.cells import EFFECTS as SWITCHES
 from .discretisation.mesh import Mesh
-from .model import EFFECTS, Model, load_model
+from .effects import EFFECTS
+from .model import Model, load_model
 from .numerics.cell_model import CellModel
 from .p2d import P2D
 from .spm import SPM
@@ -43,18 +44,18 @@ def _words(effects: EffectsChoice) -> list[str]:
 
 def choose_effects(effects: EffectsChoice, cell: Cell | None = None, model: Model | None = None) -> tuple[str, ...]:
     """The effects of a fit or a design. `auto` is none for an ideal cell, and otherwise all that the model has."""
-    words, offered = _words(effects), EFFECTS if model is None else model.effects
+    words = _words(effects)
+    known = EFFECTS if model is None else tuple(model.known_effects)
+    offered = EFFECTS if model is None else model.effects
     if words in (["none"], []) or (words == ["auto"] and cell is not None and cell.ideal):
         return ()
     if words in (["all"], ["auto"]):
         return offered
-    if unknown := [word for word in words if word not in EFFECTS]:
-        raise InputError(
-            f"--effects does not take {unknown[0]!r}; give auto, none, all, or some of {','.join(EFFECTS)}."
-        )
+    if unknown := [word for word in words if word not in known]:
+        raise InputError(f"--effects does not take {unknown[0]!r}; give auto, none, all, or some of {','.join(known)}.")
     if model is not None and (lacking := [word for word in words if word not in offered]):
         raise InputError(f"The model {model.name!r} has no room for the effect {lacking[0]!r}; choose another --model.")
-    return tuple(effect for effect in EFFECTS if effect in words)
+    return tuple(effect for effect in known if effect in words)
 
 
 def open_model(

@@ -9,6 +9,7 @@ from ..data import Cell, InputError, check_scales
 from ..data.cells.scales.naming import SOC, find_parameter
 
 ENGINES = ("auto", "pyomo", "reduced")
+STARTS = ("cold", "warm")
 
 
 def number(flag: str, given: Any, low: float, high: float = math.inf, *, above: bool = False) -> float:
@@ -37,6 +38,13 @@ def choice(flag: str, given: str, choices: Iterable[str]) -> str:
     if str(given).strip().lower() not in known:
         raise InputError(f"--{flag} does not take {given!r}; choose from {', '.join(known.values())}.")
     return known[given.strip().lower()]
+
+
+def start_of_engine(given: str, engine: str) -> str:
+    start = choice("start", given, STARTS)
+    if start == "cold" and engine == "reduced":
+        raise InputError("--start cold is for Pyomo.DoE and parmest", "give --engine pyomo")
+    return start
 
 
 def listed(given: str | Iterable[str], default: Sequence[str] = ()) -> tuple[str, ...]:

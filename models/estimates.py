@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..data import Parameter
-from ..data.series import Array
 
 Z_95 = 1.959964
-_IDENTIFIABLE = np.log(2) / Z_95  # relative deviation at which the 95 % interval spans half to double the value
-_RANK = 1e-13  # eigenvalues of a correlation-scaled matrix below this are rounding error
+_IDENTIFIABLE = (
+    np.log(2) / Z_95
+)  # relative standard deviation at which the 95 % interval spans half to double the value
 
 
 @dataclass(frozen=True)
@@ -59,23 +59,6 @@ class SolverReport:
     name: str
     status: str
     iterations: int | None
-
-
-def invert_information(information: Array) -> tuple[Array, np.ndarray]:
-    """The pseudo-inverse, and for each parameter whether it has a part in a direction with no information."""
-    size = np.sqrt(np.diag(information))
-    blank = size <= 1e-9 * max(size.max(initial=0.0), 1.0)
-    inverse_size = np.where(blank, 0.0, 1 / np.where(blank, 1.0, size))
-    values, vectors = np.linalg.eigh(information * np.outer(inverse_size, inverse_size))
-    seen = values > _RANK
-    inverse = (vectors[:, seen] / values[seen]) @ vectors[:, seen].T * np.outer(inverse_size, inverse_size)
-    return inverse, blank | (np.linalg.norm(vectors[:, ~seen], axis=1) > 1e-4)
-
-
-def variances(information: Array) -> Array:
-    """The diagonal of the inverse; infinite where there is nothing to learn."""
-    inverse, unknown = invert_information(information)
-    return np.where(unknown, np.inf, np.diag(inverse))
 
 
 def interval(

@@ -6,11 +6,11 @@ from typing import Any
 
 from ..data import Cell, InputError, Parameter
 from .discretisation.mesh import Mesh
+from .effects import BUILTIN_EFFECTS
+from .effects.effect import Effect
 from .properties import Properties
 from .quantity import VOLTAGE, Quantity
 from .user_files import find_in_file
-
-EFFECTS = ("balance", "potential", "resistance", "heat", "hysteresis", "diffusivity")
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,9 @@ class Model:
     limits
         What a design keeps within bounds, beside the voltage. The same holds for these.
     effects
-        The effects of real cells that the equations have room for.
+        The names of the effects of real cells that the equations have room for.
+    own_effects
+        Further ones that the model brings. Their names join `effects`.
     mesh
         The default numbers of collocation points.
     cheaper, finer
@@ -56,6 +58,7 @@ class Model:
     outputs: tuple[Quantity, ...] = (VOLTAGE,)
     limits: tuple[Quantity, ...] = ()
     effects: tuple[str, ...] = ()
+    own_effects: tuple[Effect, ...] = ()
     mesh: Mesh = field(default_factory=Mesh)
     cheaper: "Model | str | None" = None
     finer: "Model | str | None" = None
@@ -66,13 +69,24 @@ class Model:
     source: str = field(default="", compare=False)
 
     def __post_init__(self) -> None:
-        for name in ("parameters", "estimate", "outputs", "limits", "effects"):
+        for name in ("parameters", "estimate", "outputs", "limits", "effects", "own_effects"):
             object.__setattr__(self, name, tuple(getattr(self, name)))
         object.__setattr__(self, "estimate", self.estimate or tuple(own.name for own in self.parameters))
-        if unknown := set(self.effects) - set(EFFECTS):
-            raise InputError(f"There is no effect {min(unknown)!r}; choose from {', '.join(EFFECTS)}.")
+        if not all(isinstance(effect, Effect) for effect in self.own_effects):
+            raise InputError("A model's own_effects must be Effect objects", "name the built-in ones in effects")
+        if not all(isinstance(name, str) for name in self.effects):
+            raise InputError("A model's effects are names", "give an Effect of your own in own_effects")
+        if unknown := set(self.effects) - set(self.known_effects):
+            raise InputError(f"There is no effect {min(unknown)!r}", f"choose from {', '.join(self.known_effects)}")
+        offered = dict.fromkeys((*self.effects, *(effect.name for effect in self.own_effects)))
+        object.__setattr__(self, "effects", tuple(offered))
         if VOLTAGE.name not in [output.name for output in self.outputs[:1]]:
             object.__setattr__(self, "outputs", (VOLTAGE, *self.outputs))
+
+    @property
+    def known_effects(self) -> dict[str, Effect]:
+        """The built-in effects and its own, by name. One of its own replaces a built-in one of that name."""
+        return BUILTIN_EFFECTS | {effect.name: effect for effect in self.own_effects}
 
     @property
     def is_large(self) -> bool:

@@ -9,7 +9,8 @@ import pyomo.core as pyo
 
 from ..data import DEFAULT_PARAMETERS
 from .discretisation.mesh import Mesh
-from .model import EFFECTS, Model
+from .effects import EFFECTS
+from .model import Model
 from .physics.electrolyte import add_salt_balance, add_salt_concentration, in_the_pores
 from .physics.hysteresis import add_hysteresis
 from .physics.kinetics import add_butler_volmer, open_circuit

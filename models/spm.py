@@ -2,7 +2,8 @@
 
 from typing import Any
 
-from .model import EFFECTS, Model
+from .effects import EFFECTS
+from .model import Model
 from .physics.electrodes import add_electrode_potentials, even_reaction, potential
 from .physics.particle import add_solid_diffusion
 from .physics.terminals import add_terminals

@@ -6,7 +6,8 @@ from typing import Any
 import pyomo.core as pyo
 
 from ..data import DEFAULT_PARAMETERS
-from .model import EFFECTS, Model
+from .effects import EFFECTS
+from .model import Model
 from .physics.electrodes import add_electrode_potentials, even_reaction, potential
 from .physics.electrolyte import add_salt_balance, add_salt_concentration
 from .physics.particle import add_quartic_profile, add_solid_diffusion

@@ -1,4 +1,4 @@
-"""IPOPT's options for a start that is already close to the optimum."""
+"""IPOPT's options for a start that is already close to the optimum, and for one that is not."""
 
 from types import MappingProxyType
 
@@ -24,3 +24,4 @@ WARM_IPOPT_OPTIONS = MappingProxyType(
         "max_iter": 200,
     }
 )
+COLD_IPOPT_OPTIONS = MappingProxyType({name: WARM_IPOPT_OPTIONS[name] for name in ("tol", "acceptable_iter")})

@@ -11,11 +11,11 @@ from .backend import backend
 from .dae import Dae, Key
 from .kernel import Kernel
 from .lock import symbolic_work
-from .strides import Strides
+from .macro_steps import MacroSteps
 from .symbols import Array, nonzeros, select
 from .task import SLACK, Solved, Task
 
-_WALLS = 6
+_NEAREST_BOUNDS = 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +40,7 @@ class Stop:
     distance: float  # inside the bound, at the last values known
 
 
-class Walls(NamedTuple):
+class BoundMargins(NamedTuple):
     """How close a run comes to the few bounds that it comes closest to, the nearest first."""
 
     margins: Array
@@ -56,7 +56,7 @@ class Trajectory:
     stages: Array  # element, stage, (x, z); the last element only, unless states were kept
     state_sensitivities: Array  # element, (x, z), selected parameter; likewise
     stop: Stop | None
-    walls: Walls
+    bound_margins: BoundMargins
 
 
 class Stepper:
@@ -100,7 +100,7 @@ class Stepper:
         start: Start | None = None,
         keep_states: bool = False,
         keep_sensitivities: bool = True,
-        strides: Strides | None = None,
+        macro_steps: MacroSteps | None = None,
     ) -> Trajectory:
         """Solve one element after another.
 
@@ -118,7 +118,7 @@ class Stepper:
             Keep the stages of every element, and not just of the last.
         keep_sensitivities
             Keep the sensitivities of kept states too: 8 bytes for each element, variable and selected parameter.
-        strides
+        macro_steps
             Elements to take together, unless states are kept or there are fewer than three stages.
         """
         if len(parameters) != self._parameter_count:
@@ -130,8 +130,8 @@ class Stepper:
         state, carried = start.at(parameters), start.sensitivities[:, chosen]
         keep = keep_states, keep_states and keep_sensitivities
         reaches, tolerances = None, np.full(self._observed, np.inf)
-        if strides is not None:
-            reaches, tolerances[: self._outputs] = strides
+        if macro_steps is not None:
+            reaches, tolerances[: self._outputs] = macro_steps
         task = Task(steps, inputs, parameters, tuple(chosen), state, carried, *keep, reaches, tolerances)
         solved = self._integrator.run(task)
         done, stop = len(solved.observations), None
@@ -141,17 +141,17 @@ class Stepper:
             stop = self._stop(0, self._bounded_values(state[None], np.zeros(1), parameters)[0][0])
         elif done < len(steps):
             stop = self._stop(done, solved.observations[-1, self._bounded_columns])
-        outputs, walls = solved.observations[:, : self._outputs], self._walls(solved)
-        return Trajectory(outputs, solved.sensitivities, solved.stages, solved.state_sensitivities, stop, walls)
+        outputs, bound_margins = solved.observations[:, : self._outputs], self._bound_margins(solved)
+        return Trajectory(outputs, solved.sensitivities, solved.stages, solved.state_sensitivities, stop, bound_margins)
 
-    def _walls(self, solved: Solved) -> Walls:
+    def _bound_margins(self, solved: Solved) -> BoundMargins:
         least, greatest = solved.extremes[self._bounded_columns].T * [[1], [-1]]
         lower, upper = self.dae.bounds[:, self._bounded]
         with np.errstate(invalid="ignore"):  # a side without a bound gives NaN, which sorts last
             margins = np.r_[least - lower, upper - greatest]
-        nearest = np.argsort(margins, kind="stable")[: min(_WALLS, np.isfinite(margins).sum())]
+        nearest = np.argsort(margins, kind="stable")[: min(_NEAREST_BOUNDS, np.isfinite(margins).sum())]
         slopes = solved.extreme_sensitivities[self._bounded_columns]
-        return Walls(margins[nearest], np.vstack([slopes[:, 0], -slopes[:, 1]])[nearest])
+        return BoundMargins(margins[nearest], np.vstack([slopes[:, 0], -slopes[:, 1]])[nearest])
 
     @property
     def _bounded_values(self) -> Kernel:

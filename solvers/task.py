@@ -22,10 +22,10 @@ class Task(NamedTuple):
     state_sensitivities: Array
     keep_stages: bool
     keep_sensitivities: bool
-    reaches: NDArray[np.integer] | None  # see `Strides`
+    reaches: NDArray[np.integer] | None  # see `MacroSteps`
     tolerances: Array  # for each observation
 
-    def stride_ends(self, stages: int) -> NDArray[np.int32]:
+    def macro_step_ends(self, stages: int) -> NDArray[np.int32]:
         """For each element, the first one after the longest step that may be tried from it."""
         count = len(self.steps)
         ends = np.arange(1, count + 1, dtype=np.int32)

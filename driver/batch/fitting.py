@@ -11,7 +11,7 @@ from typing import Any
 
 from ...data import Cell, InputError, Measurement, Protocol, ReadOptions, check_scales, load_cell
 from ...estimation import FitOptions
-from ...estimation.options import PerRun
+from ...estimation.arguments import PerRun
 from ...models import Conditions, Mesh, Prior, checks
 from ...models.catalogue import EffectsChoice, ModelChoice, choose_effects, find_model
 from ...models.progress import Progress, silent
@@ -47,7 +47,7 @@ def fit_each(
     estimate: Sequence[str] | None = None,
     effects: EffectsChoice = "auto",
     scales: Mapping[str, float] | None = None,
-    start: Mapping[str, float] | None = None,
+    start: Mapping[str, float] | str | None = None,
     soc: PerRun = None,
     temperature: PerRun = None,
     conditions: Sequence[Conditions | None] | None = None,

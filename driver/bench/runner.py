@@ -17,8 +17,9 @@ import numpy as np
 from ...data import InputError, load_cell
 from ...data.export import spreadsheet_text
 from ...models import checks
+from ...models.checks import STARTS
 from ...models.progress import Progress, silent
-from ..inspection.problems import STARTS, Problem
+from ..inspection.problems import Problem
 from ..results.documents import header, plain, write_json
 from ..results.output import PathLike, staged
 from ..workers.executors import worker_was_lost

@@ -7,9 +7,8 @@ import numpy as np
 from ...data import Cell, InputError, Protocol
 from ...data.cells.scales.naming import SOC
 from ...data.cells.scales.scaled import scaled_by
-from ...data.parameters import ParameterSet
 from ...models.catalogue import ModelChoice, open_model
-from ...models.effects import physical_prior, unknowns_of
+from ...models.inference.unknowns import Beliefs, collect_unknowns
 
 _TRIES = 200
 _REST = Protocol.from_steps([0.0], 1.0)
@@ -21,14 +20,15 @@ def draw_imperfections(
     cell: Cell, model: ModelChoice, effects: Sequence[str], fixed: Iterable[str], soc: float, seed: int
 ) -> dict[str, float]:
     """Scales for the unknowns of these `effects`, but for those that a `fixed` parameter stands for."""
-    named = map(open_model(cell, model).parameter, fixed)
-    unknowns = [parameter for own in unknowns_of(cell, effects, named).values() for parameter in own]
-    if not unknowns:
+    plain = open_model(cell, model)
+    unknowns = collect_unknowns(plain, [plain.parameter(name) for name in fixed], effects, [], Beliefs())
+    parameters = unknowns.parameters.only(name for names in unknowns.by_effect.values() for name in names)
+    if not len(parameters):
         return {}
-    parameters, rng = ParameterSet(tuple(unknowns), physical_prior(cell, unknowns)), np.random.default_rng(seed)
+    rng = np.random.default_rng(seed)
     opened = open_model(cell, model, names=parameters.names)
     for _ in range(_TRIES):
-        scales = parameters.named(parameters.at_deviations(rng.standard_normal(len(parameters.root))))
+        scales = parameters.named(parameters.from_standard_normal(rng.standard_normal(len(parameters.root))))
         if _is_sound(cell, scales) and not opened.respond(_REST, {**scales, SOC: soc}).failure:
             return scales
     raise InputError(

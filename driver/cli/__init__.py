@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from ...solvers.collector import claim_process
-from . import bench, cells, convert, design, export, fit, inspect, interrupts, reproduce, run, simulate
+from . import bench, cells, convert, design, export, fit, inspect, interrupts, reproduce, run, score, simulate
 from .terminal import say
 from .verbose import Verbose
 from .wildcards import expand, has_wildcard
@@ -23,6 +23,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 120},
 )
 app.command()(design.design)
+app.command()(score.score)
 app.command()(fit.fit)
 app.command()(simulate.simulate)
 app.command()(run.run)

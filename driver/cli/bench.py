@@ -25,6 +25,7 @@ def bench(
     problem: Annotated[
         list[str] | None, option("--problem", "PROBLEM", "Only simulate, design or fit. Repeatable.")
     ] = None,
+    effects: Annotated[str, option("--effects", "A,B", "none, or those of the problems on a real cell.")] = "none",
     start: Annotated[list[str] | None, option("--start", "START", "Only cold, or only warm.")] = None,
     solver: Annotated[
         list[str] | None,
@@ -47,7 +48,9 @@ def bench(
 
     if names and everything:
         refuse("--all takes every problem; leave out either it or the names.")
-    problems = named_problems(["*"] if everything else names or (), models=model or (), kinds=problem or ())
+    problems = named_problems(
+        ["*"] if everything else names or (), models=model or (), kinds=problem or (), effects=effects
+    )
     if listing:
         say("\n".join(chosen.name for chosen in problems))
         return

@@ -1,5 +1,6 @@
 """The command `fit`."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -69,6 +70,10 @@ def fit(
         option("--temperature", "T", "The ambient, as in 10C, once or for each file; by default from the log."),
     ] = None,
     engine: flags.EngineOption = "auto",
+    start: Annotated[
+        list[str] | None,
+        option("--start", "SECONDS|cold", "Read from this test time on; or cold, for parmest alone. Repeatable."),
+    ] = None,
     solver: flags.SolverOption = "bundled",
     mesh: flags.MeshOption = None,
     volumes: flags.VolumesOption = None,
@@ -116,6 +121,11 @@ def fit(
         "mesh": parse_mesh(mesh, volumes),
         "seed": seed,
     }
+    for text in start or ():
+        if text.strip().isalpha():
+            options["start"] = text
+        else:
+            read = replace(read, start=_seconds(text))
     if effects != "auto":
         choose_effects(effects, guess, found)
         options["effects"] = effects
@@ -145,6 +155,13 @@ def fit(
         raise typer.Exit(1 if len(batch.fitted) < len(batch.entries) else 0)
     _show_fit(result)
     say_written(folder, written)
+
+
+def _seconds(text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        refuse(f"--start is {text!r}; give a test time in seconds, or cold or warm.")
 
 
 def _measurement(path: str, read: "ReadOptions", cell: "Cell") -> "Measurement":

@@ -20,6 +20,9 @@ def inspect(
         float | None, option("--duration", "SECONDS", "The horizon, in steps of 5 s; by default a short one.")
     ] = None,
     start: Annotated[str, option("--start", "START", "warm: at the reduced engine's solution; or cold.")] = "warm",
+    effects: Annotated[
+        str, option("--effects", "A,B", "none, all, or some: with their unknowns, priors and safe limits.")
+    ] = "none",
     scale: flags.ScaleOption = None,
     soc: flags.SocOption = None,
     temperature: flags.TemperatureOption = None,
@@ -43,6 +46,7 @@ def inspect(
         cell=opened,
         scales=parse_scales(scale),
         soc=soc,
+        effects=effects,
         mesh=parse_mesh(mesh, volumes),
     )
     if nl is not None:

@@ -30,8 +30,12 @@ _READ_FLAGS = {
 
 
 def with_read_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Give a command a flag for each field of ReadOptions. It gets them as one, in its keyword parameter `read`."""
+    """Give a command a flag for each field of ReadOptions. It gets them as one, in its keyword parameter `read`.
+
+    A flag that the command has itself is left to it.
+    """
     signature = inspect.signature(command)
+    names = [name for name in _READ_FLAGS if name not in signature.parameters]
     flags = [
         inspect.Parameter(
             name,
@@ -40,13 +44,14 @@ def with_read_options(command: Callable[..., None]) -> Callable[..., None]:
             annotation=Annotated[kind | None, option("--" + name.replace("_", "-"), metavar, text)],
         )
         for name, (kind, metavar, text) in _READ_FLAGS.items()
+        if name in names
     ]
 
     @wraps(command)
     def flagged(**arguments: Any) -> None:
         from ...data import ReadOptions
 
-        command(read=ReadOptions(**{name: arguments.pop(name) for name in _READ_FLAGS}), **arguments)
+        command(read=ReadOptions(**{name: arguments.pop(name) for name in names}), **arguments)
 
     parameters = [*(p for p in signature.parameters.values() if p.name != "read"), *flags]
     flagged.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]

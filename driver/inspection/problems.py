@@ -11,17 +11,18 @@ import numpy as np
 from ...data import PAPER_GUESS, Cell, InputError, Protocol, load_cell
 from ...data.series import Array
 from ...models import Mesh, Model, checks, simulate
-from ...models.catalogue import BUILTIN_MODELS, find_model, open_model
+from ...models.catalogue import BUILTIN_MODELS, EffectsChoice, choose_effects, find_model, open_model
 from ...models.numerics.horizon import whole_horizon
+from ...models.progress import silent
 from ...solvers import WARM_IPOPT_OPTIONS, SolveError
 from ...solvers.lock import symbolic_work
+from ...solvers.options import COLD_IPOPT_OPTIONS
 
 if TYPE_CHECKING:
-    from ...doe.objective import Objective
-    from ...estimation.least_squares import LeastSquares
+    from ...doe.search.optimiser import Optimiser
+    from ...models.inference.problem import InferenceProblem
 
 KINDS = ("simulate", "design", "fit")
-STARTS = ("cold", "warm")
 STEP = 5.0  # s, as in the paper
 NOISE = 0.0003  # V, as in the paper
 # C-rates, repeated. None charges, since a cell may start at its upper voltage limit.
@@ -57,6 +58,8 @@ class Problem:
         The initial state of charge; by default the cell's.
     mesh : Mesh, optional
         By default the model's.
+    effects : str or sequence of str
+        "none", or as for `fit`. A design and a fit then have the effects' unknowns, the priors and the safe limits.
     """
 
     kind: str = "simulate"
@@ -67,11 +70,13 @@ class Problem:
     scales: Mapping[str, float] | None = None
     soc: float | None = None
     mesh: Mesh | None = None
+    effects: EffectsChoice = "none"  # their names once constructed
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "kind", checks.choice("problem", self.kind, KINDS))
         found = find_model(self.model)
         object.__setattr__(self, "model", found.name if found is BUILTIN_MODELS.get(found.name) else found)
+        object.__setattr__(self, "effects", choose_effects(self.effects, load_cell(self.cell), found))
         if self.duration is None:
             object.__setattr__(self, "duration", horizons(self.kind, self.model)[0])
         longest = STEP * (_MOST_STEPS[self.kind] // (20 if found.is_large else 1))
@@ -85,25 +90,23 @@ class Problem:
     @property
     def name(self) -> str:
         order = f"-r{self.mesh.radau}" if self.mesh and self.mesh.radau else ""
-        return f"{self.model_name}-{self.kind}-{self.duration:g}s{order}"
+        return f"{self.model_name}-{self.kind}-{self.duration:g}s{order}{'-effects' if self.effects else ''}"
 
     def build(self, start: str = "warm") -> Any:
         """A new Pyomo model, initialised at the reduced engine's solution (`warm`) or at a plain guess (`cold`)."""
-        start = checks.choice("start", start, STARTS)
+        start = checks.choice("start", start, checks.STARTS)
         return pose(self, start, reduced_solution(self))
 
 
 def reduced_solution(problem: Problem) -> Array:
     """The best currents or scales that the reduced engine finds. It is seeded, so one run serves every solver."""
     if problem.kind == "design":
-        from ...doe.polish import polish
-        from ...doe.search import search
-
-        objective = _objective(problem)
-        return polish(objective, search(objective, np.random.default_rng(0), lambda _: None)).free
+        optimiser = _optimiser(problem)
+        return optimiser.optimise(np.empty(0), len(optimiser.problem.holds), silent).controls
     if problem.kind == "fit":
-        least_squares, guess = _least_squares(problem)
-        return least_squares.solve(guess, tolerance=1e-12).point
+        from ...estimation.optimise.least_squares import least_squares
+
+        return least_squares(*_inference_problem(problem), tolerance=1e-12).point
     return np.empty(0)
 
 
@@ -119,16 +122,22 @@ def decisions(m: Any) -> list[Any]:
     """The variables that leave a problem square once they are fixed: its currents, its scales, or none."""
     if hasattr(m, "scenario_blocks"):
         return list(m.scenario_blocks[0].c_rate.values())
-    return list(m.parmest_theta.values()) if hasattr(m, "parmest_theta") else []
+    if not hasattr(m, "parmest_theta"):
+        return []
+    runs = [block for block in m.block_data_objects() if hasattr(block, "initial_soc")]
+    conditions = [own for run in runs for own in (run.initial_soc, *run.condition.values()) if not own.fixed]
+    return [*m.parmest_theta.values(), *conditions]
 
 
 def tuned_options(problem: Problem, start: str, m: Any) -> dict[str, Any]:
-    """IPOPT's options as design() and fit() set them. A cold start keeps only their scaling and their tolerance."""
-    options: dict[str, Any] = dict(WARM_IPOPT_OPTIONS)
-    if start == "cold":
-        options = {name: options[name] for name in ("tol", "acceptable_iter")}
-    if problem.kind != "simulate":
-        options["obj_scaling_factor"] = 1 / m.objective() if problem.kind == "design" else STEP / problem.duration
+    """IPOPT's options as design() and fit() set them."""
+    if problem.kind == "fit":
+        from ...estimation.pyomo_parmest import ipopt_options
+
+        return ipopt_options(problem.duration / STEP, len(decisions(m)), start == "cold")
+    options: dict[str, Any] = dict(COLD_IPOPT_OPTIONS if start == "cold" else WARM_IPOPT_OPTIONS)
+    if problem.kind == "design":
+        options["obj_scaling_factor"] = 1 / m.objective()
     return options
 
 
@@ -139,7 +148,8 @@ def _pulses(problem: Problem, cell: Cell) -> Protocol:
 def _simulation(problem: Problem, warm: bool, _: Array) -> Any:
     cell = find_model(problem.model).complete(load_cell(problem.cell))
     values = checks.starting_values(cell, problem.scales, problem.soc)
-    model, protocol = open_model(cell, problem.model, problem.mesh, names=values), _pulses(problem, cell)
+    model = open_model(cell, problem.model, problem.mesh, problem.effects or "auto", values)
+    protocol = _pulses(problem, cell)
     m = whole_horizon(model, protocol, values)
     if not warm:
         rest = model.respond(Protocol.from_steps([0.0], STEP), values, keep_states=True).trajectory.stages[-1, -1:]
@@ -152,29 +162,38 @@ def _simulation(problem: Problem, warm: bool, _: Array) -> Any:
     return m
 
 
-def _objective(problem: Problem) -> "Objective":
+def _optimiser(problem: Problem) -> "Optimiser":
     from ...doe import DesignOptions
-    from ...doe.objective import Objective
+    from ...doe.planning.blocks import optimiser_for
 
     options = DesignOptions(
-        duration=problem.duration, step=STEP, noise=NOISE, scales=problem.scales, soc=problem.soc, mesh=problem.mesh
+        duration=problem.duration,
+        step=STEP,
+        noise=NOISE,
+        scales=problem.scales,
+        soc=problem.soc,
+        mesh=problem.mesh,
+        effects=problem.effects,
     )
-    count = options.step_count()
-    posed = options.problem(load_cell(problem.cell), problem.model, count)
-    # As for a first block: a few samples alone would leave the Fisher matrix all but singular.
-    return Objective(replace(posed, prior=posed.weak_prior(final=False)), np.empty(0), count)
+    posed = options.problem(load_cell(problem.cell), problem.model, options.step_count())
+    if not problem.effects:  # as for a first block: a few samples alone would leave the Fisher matrix all but singular
+        posed = replace(posed, prior=posed.regularised_prior(final=False))
+    return optimiser_for(posed, options)
 
 
 def _design(problem: Problem, warm: bool, solution: Array) -> Any:
     from ...doe import pyomo_doe
-    from ...doe.polish import assess
     from ...solvers.selection import open_solver
 
-    objective, solver = _objective(problem), open_solver(decisions=lambda _: [])
-    doe = pyomo_doe.pose(objective, assess(objective, solution), objective.problem.model, solver)
+    optimiser = _optimiser(problem)
+    controls = optimiser.optimise(np.empty(0), len(solution), silent, solution, refine=False).controls
+    window = optimiser.window(controls, slice(0, len(controls)), optimiser.problem.model)
+    solver = open_solver(decisions=lambda _: [])
+    doe = pyomo_doe.pose(optimiser.problem, window, solver)
     currents = decisions(doe.model)
-    for c_rate, start in zip(currents, solution if warm else np.resize(_PULSES, len(currents)) / 2, strict=True):
-        c_rate.fix(float(start))
+    plain = np.clip(np.resize(_PULSES, len(currents)) / 2, *window.bounds.T)
+    for c_rate, cold in zip(currents, plain.tolist(), strict=True):
+        c_rate.fix(c_rate.value if warm else cold)
     # As run_doe() does: the Fisher matrix at these currents first, since its Cholesky factor is initialised from it.
     solver.solve(doe.model)
     doe.create_objective_function()
@@ -187,25 +206,28 @@ def _design(problem: Problem, warm: bool, solution: Array) -> Any:
     return doe.model
 
 
-def _least_squares(problem: Problem) -> tuple["LeastSquares", Array]:
+def _inference_problem(problem: Problem) -> tuple["InferenceProblem", Array]:
     from ...estimation import FitOptions
 
-    cell, truth = load_cell(problem.cell), dict(problem.scales or {})
+    cell = load_cell(problem.cell)
+    truth = dict(problem.scales or {})
+    setting: dict[str, Any] = {"noise": NOISE, "mesh": problem.mesh}
+    soc = cell.initial_soc if problem.soc is None else problem.soc
+    effects = problem.effects
     measured = simulate(
-        _pulses(problem, cell), cell, problem.model, scales=truth, soc=problem.soc, noise=NOISE, mesh=problem.mesh
+        _pulses(problem, cell), cell, problem.model, scales=truth, soc=soc, effects=effects or "auto", **setting
     )
     guess = {name: truth.get(name, 1.0) * PAPER_GUESS.get(name, _OFF) for name in find_model(problem.model).estimate}
+    # A few samples do not determine seven scales; with a weak prior the optimum is unique on any horizon.
+    priors = {} if effects else {name: (scale, scale) for name, scale in guess.items()}
     options = FitOptions(
-        estimate=tuple(guess),
-        effects="none",
-        scales=truth | guess,
-        soc=cell.initial_soc if problem.soc is None else problem.soc,
-        # A few samples do not determine seven scales; with a weak prior the optimum is unique on any horizon.
-        priors={name: (scale, scale) for name, scale in guess.items()},
-        mesh=problem.mesh,
+        estimate=tuple(guess), effects=effects, scales=truth | guess, soc=soc, priors=priors, **setting
     )
-    least_squares, point = options.problem([measured], cell, problem.model)
-    return replace(least_squares, weight=NOISE), point
+    posed, point = options.problem([measured], cell, problem.model)
+    if not effects:
+        return posed.reweighted(posed.respond(point)), point
+    # A fit with effects begins on the cheapest relative.
+    return posed.on(open_model(posed.model.cell, problem.model, problem.mesh, effects), point), point
 
 
 class _PosedError(Exception):
@@ -223,8 +245,8 @@ def _fit(problem: Problem, warm: bool, solution: Array) -> Any:
     from ...estimation.pyomo_parmest import estimator
     from ...solvers.selection import lent_as_ipopt
 
-    least_squares, guess = _least_squares(problem)
-    posed = estimator(least_squares, solution if warm else guess, least_squares.names)
+    inference, guess = _inference_problem(problem)
+    posed = estimator(inference, solution if warm else guess, inference.names)
     with lent_as_ipopt(_Interrupter()), suppress(_PosedError):
         posed.theta_est()
     return posed.ef_instance

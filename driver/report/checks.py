@@ -3,8 +3,8 @@
 import numpy as np
 
 from ...estimation import Fit
-from ...estimation.resampling import Bootstrap
 from ...estimation.result import ModelBias
+from ...estimation.uncertainty.bootstrap import Bootstrap
 from ...models.quantity import VOLTAGE
 from .page import Page, number
 from .parameters import correlation_figure

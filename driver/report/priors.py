@@ -8,7 +8,8 @@ from matplotlib.figure import Figure
 from ...data import Cell
 from ...data.cells.scales.naming import find_parameter
 from ...models import Estimate, Prior
-from ...models.estimates import Z_95, variances
+from ...models.estimates import Z_95
+from ...models.inference.information import variances
 from .style import BLUE, GREY, RED, legend_above, styled
 from .wording import meaning, percent, verdict
 

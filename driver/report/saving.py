@@ -13,15 +13,17 @@ from ..results import documents
 from ..results.design import design_to_json
 from ..results.fit import fit_to_json
 from ..results.output import PathLike, check_folder, staged
+from ..results.scores import scores_to_json
 from ..workers.executors import worker_was_lost
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from ...doe import Design
+    from ...doe import Design, Scores
     from ...estimation import Fit
     from ..results.batch import Batch
 
+SCORE_FILES = ("result.json", "report.html")
 DESIGN_FILES: tuple[str, ...] = ("protocol.bdf.csv", "result.json", "report.html")
 FIT_FILES = ("cell.toml", "cell.bpx.json", "result.json", "report.html")
 
@@ -30,12 +32,12 @@ def batch_files(folders: Iterable[str]) -> list[str]:
     return ["cells.csv", "result.json", "report.html", *(f"{name}/{file}" for name in folders for file in FIT_FILES)]
 
 
-def save(result: "Design | Fit | Batch", folder: PathLike, *, executor: Executor | None = None) -> list[Path]:
+def save(result: "Design | Scores | Fit | Batch", folder: PathLike, *, executor: Executor | None = None) -> list[Path]:
     """Write the files that the command would, all or none, and return their paths.
 
     Parameters
     ----------
-    result : Design, Fit or Batch
+    result : Design, Scores, Fit or Batch
         What to write.
     folder : path
         It is made if need be. Other files in it are left alone.
@@ -52,7 +54,7 @@ def save(result: "Design | Fit | Batch", folder: PathLike, *, executor: Executor
         elif isinstance(result, Batch):
             names = _write_batch(result, scratch, target, executor)
         else:
-            names = list(_write_design(result, scratch))
+            names = list(_write_rated(result, scratch))
     return [target / name for name in names]
 
 
@@ -80,12 +82,22 @@ def plot(result: "Design | Fit | Batch | Measurement") -> "Figure":
     raise TypeError(f"plot takes a design, a fit, a batch or a measurement, not a {type(result).__name__}.")
 
 
+def _write_rated(result: "Design | Scores", folder: Path) -> tuple[str, ...]:
+    from ...doe import Design, Scores
+    from .scores import scores_page
+
+    if isinstance(result, Design):
+        return _write_design(result, folder)
+    if not isinstance(result, Scores):
+        raise TypeError(f"save takes a design, a fit or a batch, or scores, not a {type(result).__name__}.")
+    documents.write_json(scores_to_json(result), folder / "result.json")
+    scores_page(result).write(folder / "report.html")
+    return SCORE_FILES
+
+
 def _write_design(design: "Design", folder: Path) -> tuple[str, ...]:
-    from ...doe import Design
     from .design import design_page
 
-    if not isinstance(design, Design):
-        raise TypeError(f"save takes a design, a fit or a batch, not a {type(design).__name__}.")
     write_bdf(design.protocol, folder / "protocol.bdf.csv")
     documents.write_json(design_to_json(design), folder / "result.json")
     design_page(design).write(folder / "report.html")

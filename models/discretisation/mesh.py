@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from ...data import InputError
 from ...data.series import Array
-from ...solvers.strides import reaches
+from ...solvers.macro_steps import reaches
 
 _RANGES = {
     "electrode": (2, 30),
@@ -76,6 +76,10 @@ class Timeline:
     ends: Array  # s since row 0
     rows: NDArray[np.int64]  # the row that each element belongs to
 
+    @staticmethod
+    def one_per_row(time: Array) -> "Timeline":
+        return Timeline(time - time[0], np.arange(len(time)))
+
     @property
     def steps(self) -> Array:
         # Rounding makes equal steps exactly equal, so that their factorisations are shared.
@@ -108,7 +112,7 @@ def timeline(time: Array, c_rate: Array, first_element: float) -> Timeline:
     return Timeline(ends, np.insert(np.arange(len(time)), places, places))
 
 
-def stride_ends(steps: Array, c_rates: Array) -> Array:
+def macro_step_ends(steps: Array, c_rates: Array) -> Array:
     """For each element, where the long step ends that may take it. The whole of a very slow test is no flicker."""
     largest = float(np.abs(c_rates).max())
     return reaches(steps, c_rates, min(_STEADY, largest / 100), min(_NOTICEABLE, largest / 10), _CHARGE_PER_ELEMENT / 2)

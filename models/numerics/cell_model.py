@@ -13,16 +13,17 @@ from pyomo.dae import ContinuousSet
 from pyomo.dae.plugins.colloc import Collocation_Discretization_Transformation
 
 from ...data import PARAMETERS, Cell, InputError, Parameter, Protocol
+from ...data.cells import EFFECTS as SWITCHES
 from ...data.cells.scales.naming import SOC, find_parameter
 from ...data.series import Array
 from ...solvers import SolveError
 from ...solvers.copies import QuicklyCloned
 from ...solvers.dae import Key
+from ...solvers.macro_steps import MacroSteps
 from ...solvers.slopes import write_slopes
 from ...solvers.stepper import Start, Stepper, Stop
-from ...solvers.strides import Strides
 from ..discretisation.grids import FiniteVolumes, Grid, Stack, sphere
-from ..discretisation.mesh import Mesh, Timeline, stride_ends, timeline
+from ..discretisation.mesh import Mesh, Timeline, macro_step_ends, timeline
 from ..model import Model
 from ..properties import Properties
 from .compilation import Compiled, compiled
@@ -110,6 +111,11 @@ class CellModel:
     def on_mesh(self, **changes: Any) -> "CellModel":
         return replace(self, mesh=replace(self.mesh, **changes))
 
+    def switching_on(self, effects: Iterable[str]) -> "CellModel":
+        """With the equations of these effects too, where they have any."""
+        wanted = {*self.effects, *effects}
+        return replace(self, effects=tuple(effect for effect in SWITCHES if effect in wanted))
+
     def coarse(self) -> "CellModel":
         """On a mesh that gets a voltage to a few millivolts, in a tenth of the time."""
         mesh = self.mesh
@@ -165,9 +171,9 @@ class CellModel:
         """The stepper's input in each element. Row 0 is at rest, whatever its current."""
         return np.r_[0.0, protocol.current[elements.rows[1:]] / self.cell.one_c]
 
-    def planned_strides(self, steps: Array, c_rates: Array) -> Array | None:
+    def planned_macro_steps(self, steps: Array, c_rates: Array) -> Array | None:
         """For each element, the first one after the long step that may take it. None if each is taken alone."""
-        return stride_ends(steps, c_rates) if len(steps) > _LONG and self.mesh.long_steps else None
+        return macro_step_ends(steps, c_rates) if len(steps) > _LONG and self.mesh.long_steps else None
 
     def respond(
         self,
@@ -184,11 +190,11 @@ class CellModel:
         A long run takes long steps where the current is steady, unless its states are kept.
         """
         elements, parameters, compiled = elements or self.timeline(protocol), self.vector(values), self.compiled
-        steps, c_rates, strides = elements.steps, self.c_rates(protocol, elements), None
-        if not keep_states and (reaches := self.planned_strides(steps, c_rates)) is not None:
-            strides = Strides(reaches, compiled.tolerances)
+        steps, c_rates, macro_steps = elements.steps, self.c_rates(protocol, elements), None
+        if not keep_states and (reaches := self.planned_macro_steps(steps, c_rates)) is not None:
+            macro_steps = MacroSteps(reaches, compiled.tolerances)
         run = compiled.stepper.run(
-            steps, c_rates, parameters, self.places(by), start=start, keep_states=keep_states, strides=strides
+            steps, c_rates, parameters, self.places(by), start=start, keep_states=keep_states, macro_steps=macro_steps
         )
         samples = elements.samples
         samples = samples[samples < len(run.outputs)]
@@ -197,6 +203,7 @@ class CellModel:
         return Response(
             outputs=dict(zip(names, table.T, strict=False)),
             sensitivities=dict(zip(names, run.sensitivities[samples].transpose(1, 0, 2), strict=True)),
+            by=tuple(by),
             least=dict(zip(compiled.watched, np.minimum.reduceat(table, firsts, axis=1).T, strict=True)),
             greatest=dict(zip(compiled.watched, np.maximum.reduceat(table, firsts, axis=1).T, strict=True)),
             timeline=elements,
@@ -205,10 +212,15 @@ class CellModel:
         )
 
     def state_after(
-        self, protocol: Protocol, values: Mapping[str, float], by: Sequence[str] = (), start: Start | None = None
+        self,
+        protocol: Protocol,
+        values: Mapping[str, float],
+        by: Sequence[str] = (),
+        start: Start | None = None,
+        elements: Timeline | None = None,
     ) -> Start:
         """Where a protocol leaves the cell, and how that depends on the parameters in `by`."""
-        run = self.respond(protocol, values, by, start=start).whole().trajectory
+        run = self.respond(protocol, values, by, elements=elements, start=start).whole().trajectory
         slopes = np.zeros((run.stages.shape[2], len(self.arguments)))
         slopes[:, self.places(by)] = run.state_sensitivities[-1]
         return Start(run.stages[-1, -1], slopes, self.vector(values))

@@ -20,6 +20,7 @@ class Response:
 
     outputs: dict[str, Array]
     sensitivities: dict[str, Array]  # of each output: row, parameter
+    by: tuple[str, ...]  # those parameters
     least: dict[str, Array]  # of each limit, across the cell
     greatest: dict[str, Array]
     timeline: Timeline
@@ -29,6 +30,9 @@ class Response:
     @property
     def voltage(self) -> Array:
         return self.outputs[VOLTAGE.name]
+
+    def sensitivity(self, output: str, parameter: str) -> Array:
+        return self.sensitivities[output][:, self.by.index(parameter)]
 
     def whole(self) -> "Response":
         if self.failure is not None:

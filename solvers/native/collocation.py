@@ -26,7 +26,7 @@ _FOREVER = 2**62
 def compiled(derivative: tuple[tuple[float, ...], ...]) -> Callable[..., int]:
     """advance(memory, first, last) solves these elements, and gives the first that it has not completed.
 
-    `last` must not lie within a stride.
+    `last` must not lie within a macro step.
     """
     matrix = np.array(derivative)
     evaluate, factor, correct = evaluation(len(matrix)), factorisation(matrix), _correction(matrix)

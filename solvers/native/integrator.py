@@ -77,7 +77,7 @@ def _allocate(selection: Selection, ranges: Ranges, stages: int, task: Task) -> 
     change, taken, last_change = aligned(3, size, lanes)
     steps, inputs, state = np.empty(count), np.empty(count), np.empty(size)
     steps[:], inputs[:], state[:] = task.steps, task.inputs, task.state
-    reaches = task.stride_ends(stages)
+    reaches = task.macro_step_ends(stages)
     longest = 1 + int((reaches - np.arange(1, count + 1)).max(initial=0))
     level = np.abs(np.diff(inputs)) <= 1e-3 * (1 + np.abs(inputs[1:]))
     calm = np.zeros(count, dtype=np.int32)
@@ -105,7 +105,7 @@ def _allocate(selection: Selection, ranges: Ranges, stages: int, task: Task) -> 
         factored_step=np.full(1, np.nan),
         last_step=np.zeros(1),
         earlier=np.zeros(fields["observed"]),
-        longest_stride=longest,
+        longest_macro_step=longest,
         weights=aligned(longest, lanes),
         work_rows=len(selection.tape.work),
         work=work,

@@ -49,9 +49,9 @@ class Memory(NamedTuple):
     times: Reals  # at which each element begins, and the last one ends
     integrals: Reals  # of the input, up to those times
     calm: Indices  # 1 where the input has hardly changed for two elements
-    reaches: Indices  # see `Strides`
+    reaches: Indices  # see `MacroSteps`
     tolerances: Reals
-    first_observed_stage: int  # strides need the observations at all stages
+    first_observed_stage: int  # macro steps need the observations at all stages
     kept: int  # 1 to keep the stages of every element, 0 for the last only
     kept_sensitivities: int
     outputs: Reals  # element, observation
@@ -68,8 +68,8 @@ class Memory(NamedTuple):
     last_step: Reals
     earlier: Reals  # the observations at its last stage but one
     # Scratch.
-    longest_stride: int
-    weights: Stages  # of the stages, at each element's end within a stride
+    longest_macro_step: int
+    weights: Stages  # of the stages, at each element's end within a macro step
     work_rows: int
     work: Stages  # the variables, the input, and then the other nodes of the graph
     blocks: Stages  # entry, column
@@ -106,7 +106,7 @@ class Memory(NamedTuple):
             "extremes": 2 * self.observed,
             "extreme_sensitivities": 2 * self.observed * width,
             "carried": self.carried_rows * width,
-            "weights": self.longest_stride * lanes,
+            "weights": self.longest_macro_step * lanes,
             "work": self.work_rows * lanes,
             "blocks": entries * stage_count * lanes,
             "sides": self.size * stage_count * BUNDLE,

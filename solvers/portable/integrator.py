@@ -85,7 +85,7 @@ class _Run:
         self._refused: Array | None = None
 
     def solved(self) -> Solved:
-        ends = self._task.stride_ends(len(self._nodes) - 1).tolist()
+        ends = self._task.macro_step_ends(len(self._nodes) - 1).tolist()
         count = span = len(ends)
         done = 0
         while done < count:

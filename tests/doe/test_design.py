@@ -6,7 +6,7 @@ from traces import trace
 
 from celldoe.data import PAPER_GUESS, InputError, Protocol, load_cell
 from celldoe.doe import DesignOptions, design, information
-from celldoe.doe.objective import Objective
+from celldoe.doe.search.augmented_lagrangian import Objective
 from celldoe.models import Mesh, Prior, simulate
 from celldoe.solvers import SolveError
 

@@ -8,8 +8,8 @@ from traces import noisy, trace
 from celldoe.data import DEFAULT_PARAMETERS, PAPER_GUESS, InputError, Measurement, Protocol, load_cell, read_measurement
 from celldoe.doe import information
 from celldoe.estimation import FitOptions, fit
-from celldoe.estimation.covariance import linearise
-from celldoe.estimation.noise import Noise
+from celldoe.estimation.uncertainty.laplace import linearise
+from celldoe.estimation.validation.residual_test import Noise
 from celldoe.models import Mesh, simulate
 from celldoe.solvers import SolveError
 

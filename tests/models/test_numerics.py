@@ -8,7 +8,7 @@ import pytest
 from celldoe.data import InputError, Protocol, load_cell
 from celldoe.models import Mesh, OutOfRangeError, simulate
 from celldoe.models.catalogue import BUILTIN_MODELS, open_model
-from celldoe.models.discretisation.mesh import stride_ends
+from celldoe.models.discretisation.mesh import macro_step_ends
 
 CELL = load_cell("chen2020")
 
@@ -28,7 +28,7 @@ def test_long_steps_give_the_voltage_temperature_and_sensitivities_of_single_row
     names, values = ["D_s_n", "k_p", "t_plus", "thermal.cooling", "soc"], {"soc": 0.47}  # down into the knee
     opened = [open_model(CELL, model, Mesh(long_steps=long), "heat", names) for long in (None, False)]
     long, single = (each.respond(protocol, values, names).whole() for each in opened)
-    assert len(set(stride_ends(long.timeline.steps, opened[0].c_rates(protocol, long.timeline)))) < 200
+    assert len(set(macro_step_ends(long.timeline.steps, opened[0].c_rates(protocol, long.timeline)))) < 200
     assert single.voltage.min() < 2.9
     assert 0 < np.abs(long.voltage - single.voltage).max() < 5e-5
     assert long.outputs["temperature"] == pytest.approx(single.outputs["temperature"], abs=5e-3)

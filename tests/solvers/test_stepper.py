@@ -70,8 +70,11 @@ def test_the_walls_are_the_least_margins_of_the_whole_run_with_their_slopes():
     # x = cos(k t) swings between its bounds; the run ends before its lowest point.
     stepper = stepper_of(lambda m, t: -(m.k**2) * m.w[t], bounds=(-1.25, 3))
     steps, k = np.r_[0, np.full(100, 0.03)], 0.7
-    margins, slopes = stepper.run(steps, steps, np.array([k]), [0]).walls
+    margins, slopes = stepper.run(steps, steps, np.array([k]), [0]).bound_margins
     assert margins == pytest.approx([np.cos(3 * k) + 1.25, 2])
     assert slopes[:, 0] == pytest.approx([-3 * np.sin(3 * k), 0])
-    assert stepper.run(steps, steps, np.array([k])).walls.margins == pytest.approx(margins)
-    assert stepper_of(lambda m, t: m.u).run(steps, steps, np.array([k]), [0]).walls.sensitivities.shape == (0, 1)
+    assert stepper.run(steps, steps, np.array([k])).bound_margins.margins == pytest.approx(margins)
+    assert stepper_of(lambda m, t: m.u).run(steps, steps, np.array([k]), [0]).bound_margins.sensitivities.shape == (
+        0,
+        1,
+    )

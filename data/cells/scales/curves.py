@@ -1,4 +1,4 @@
-"""Smooth corrections to a function of the stoichiometry: sums of Gaussian bumps, each with its own coefficient.
+"""Smooth corrections to a function of the stoichiometry: sums of Gaussian radial basis functions.
 
 Coefficient 3 of the curve on `negative.ocp` is called `negative.ocp.3`.
 """
@@ -24,12 +24,16 @@ class Curve:
     step: float
     spread: float  # in steps, of each coefficient
     in_exponent: bool = False  # such a curve has a mean of zero over the cell's window
-    crowding: float = 0.0  # the share of the bumps that goes where the function is steep
-    sideways: float = 0.0  # deviation along the stoichiometry, which counts where the function is steep
+    crowding: float = 0.0  # the share of the functions that goes where the function is steep
+    sideways: float = 0.0  # standard deviation along the stoichiometry, which counts where the function is steep
+    # An error that neighbouring coefficients share: its standard deviation in steps, and its length in windows.
+    # Equal coefficients give a curve twice as high as each, so 0.8 steps of a potential are 8 mV.
+    broad_spread: float = 0.0
+    broad_length: float = 0.25
 
 
 CURVES = {
-    "ocp": Curve(20, step=0.005, spread=0.6, crowding=0.3, sideways=0.003),
+    "ocp": Curve(20, step=0.005, spread=0.6, crowding=0.3, sideways=0.003, broad_spread=0.8),
     "entropic_coefficient": Curve(5, step=1e-4, spread=1.5),
     "diffusivity": Curve(6, step=1.0, spread=0.4, in_exponent=True),
     "hysteresis_half_width": Curve(4, step=1.0, spread=0.5, in_exponent=True),

@@ -1,0 +1,1 @@
+"""Keeping the limits: on the guessed cell, and on all cells within the safety margin."""

@@ -1,0 +1,1 @@
+"""Finding the maximum a posteriori (MAP) estimate."""

@@ -1,0 +1,46 @@
+"""Continuation in the unknowns: the balance is freed first, then each effect in turn, with weights that follow."""
+
+from dataclasses import replace
+
+from ...models.effects.effect import NAMED_STAGE
+from ...models.inference.discrepancy import DiscrepancyErrors
+from ...models.progress import Progress
+from .state import SearchState
+
+NAMED = "estimated parameters"
+_GAIN = 0.01  # of the cost, at which a stage ends
+_MOST = 8  # simulations in a stage
+
+
+def in_stages(state: SearchState, progress: Progress) -> dict[str, SearchState]:
+    """Where each stage ended."""
+    groups = _groups(state)
+    held = {name for names in groups.values() for name in names}
+    reached = {}
+    for stage, names in groups.items():
+        held -= set(names)
+        if len(held) < len(state.problem.names):
+            state = _reweighted_for_a_stage(state)
+            cost = state.problem.cost(state.point, state.responses)
+            state = state.minimised(f"Fitting the {stage}", progress, _GAIN * cost, _MOST, held)
+            reached[stage] = state
+    return reached
+
+
+def _groups(state: SearchState) -> dict[str, tuple[str, ...]]:
+    """The unknowns that each stage frees, in order."""
+    request = state.candidate.request
+    groups = dict(state.candidate.unknowns(state.runs).by_effect)
+    if any(name in request.start for names in groups.values() for name in names):  # from an earlier fit with effects
+        return {"initial states": (), "whole cell": state.problem.scale_names}
+    order = {name: request.model.model.known_effects[name].stage for name in groups} | {NAMED: NAMED_STAGE}
+    groups[NAMED] = tuple(p.name for p in request.named if not p.per_run)
+    return {name: groups[name] for name in sorted(groups, key=order.__getitem__)}
+
+
+def _reweighted_for_a_stage(state: SearchState) -> SearchState:
+    state = state.feasible()
+    errors = state.problem.errors
+    assert isinstance(errors, DiscrepancyErrors)
+    problem = replace(state.problem, errors=replace(errors, staged=True)).reweighted(state.responses)
+    return replace(state, problem=replace(problem, errors=replace(problem.errors, staged=False)))  # type: ignore[type-var]

@@ -1,0 +1,1 @@
+"""Choosing the model, its effects and their hyperparameters, by the marginal likelihood."""

@@ -1,0 +1,1 @@
+"""Where a fit begins: its runs, and a point at which the model follows them."""

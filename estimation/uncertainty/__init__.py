@@ -1,0 +1,1 @@
+"""Intervals, and which parameters the data determine."""

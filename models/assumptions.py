@@ -1,0 +1,231 @@
+"""Every constant that moves an estimate, an interval or a safety margin, with its origin.
+
+The priors of the cell's own values stand in `data/cells/scales/`. "A judgement" marks a value that no derivation or
+data fix. `benchmarks/assumptions.py` halves and doubles each, and docs/method.md names those that matter.
+"""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """The effective sample size of a run: how many independent samples of the model discrepancy it holds.
+
+    Attributes
+    ----------
+    charge
+        The share of the capacity that is worth one sample. A judgement: a fifth of the spacing of a potential's basis
+        functions, below which a tabulated potential's error is smooth.
+    settling_time
+        In s. A diffusive response goes as the root of the time since a step, so each factor of e in that time plus
+        this one is a sample. A judgement: about L^2 / D of the electrolyte across a separator and part of an electrode.
+    idle_time
+        The seconds of rest that are worth one sample. A judgement: about a cylindrical cell's thermal time constant.
+    current_step
+        The change of the C-rate that restarts the response. At 25 mV for 1C it moves the voltage by 4 mV, which is
+        about the discrepancy of a measured cell.
+    rows_per_sample
+        The rows that thinning keeps for each sample. Their noise is then half that of one row.
+    fewest_rows
+        No run is thinned to less, since a short one costs nothing.
+    """
+
+    charge: float = 0.01
+    settling_time: float = 20.0
+    idle_time: float = 600.0
+    current_step: float = 0.15
+    rows_per_sample: float = 4.0
+    fewest_rows: float = 400.0
+
+
+@dataclass(frozen=True)
+class Discrepancy:
+    """The standard deviation of one sample of the model discrepancy, beyond what the residuals show.
+
+    Attributes
+    ----------
+    least_voltage
+        In V: the error of the P2D's default mesh against a converged one, after a reversal at 1C.
+    least_temperature
+        In K: the last digit that most cyclers log.
+    rested_voltage
+        In V, the most for a rested first row, where no transport or kinetics come in. A judgement: the residual of a
+        fitted slow discharge between its knees.
+    largest_voltage
+        In V, the most in the weights. A larger one would loosen the fit, and the looser fit raise it. A judgement: the
+        largest residual that a fit leaves of a measured run of a cell with its own file. The intervals allow for more.
+    staged_voltage, staged_temperature
+        The most, in V and K, while some unknowns are still held: with the whole misfit as the error, the priors would
+        hold the search back. A judgement: twice what a finished fit leaves of measured cells.
+    knee_slope
+        In V for each unit of the state of charge. The discrepancy is multiplied by hypot(1, slope / knee_slope): an
+        error of 0.1 % in the charge gives 5 mV at this slope, as much as all other errors of a measured cell.
+    knee_factor
+        The most that this multiplies it by. A judgement: with more, the ends of a discharge would not fix the capacity.
+    fewest_samples
+        What a long run is worth however smooth its residuals, which caps their integrated autocorrelation time. A
+        judgement: a little less than the 20 basis functions of a potential, which take up anything slower.
+    overfit_inflation
+        The largest factor for the part of the discrepancy that the unknowns have absorbed. It is sqrt(n / (n - p)) for
+        p effective parameters that are 40 % of the n slow features of the residuals.
+    """
+
+    least_voltage: float = 0.0003
+    least_temperature: float = 0.1
+    rested_voltage: float = 0.002
+    largest_voltage: float = 0.025
+    staged_voltage: float = 0.01
+    staged_temperature: float = 0.5
+    knee_slope: float = 5.0
+    knee_factor: float = 3.0
+    fewest_samples: float = 15.0
+    overfit_inflation: float = 1.3
+
+
+@dataclass(frozen=True)
+class Autoregression:
+    """The likelihood-ratio tests that choose an ideal cell's noise model.
+
+    Attributes
+    ----------
+    correlation_gain
+        Of twice the log-likelihood, for correlated noise: the 5 % point for a parameter on its bound, which is the
+        10 % point of chi-square with one degree of freedom (Self and Liang, JASA 82, 605, 1987).
+    mixture_gain
+        Of the same, for white noise beside it: about the 1 % point of that test.
+    """
+
+    correlation_gain: float = 2.7
+    mixture_gain: float = 5.0
+
+
+@dataclass(frozen=True)
+class InitialState:
+    """The prior of a run's initial state.
+
+    Attributes
+    ----------
+    prepared_soc_std
+        Of a state of charge that was given or prepared. A judgement: cells of a type differ by 2 % in capacity.
+    read_soc_std
+        Of one that was read from the voltage: wide enough to leave it to the first row, which is fitted.
+    same_voltage
+        In V: a first voltage this close to a state's rest voltage confirms that state. It is five standard
+        deviations of a good cycler's noise.
+    relaxing_drift
+        In V: a first rest that drifts more is still relaxing. It is the usual laboratory criterion for a rested cell.
+    flat_slope
+        In V for each unit of the state of charge. Below it, 10 mV of error in a file's rest voltage are over 5 % of
+        the charge, so the first guess comes from a scan over the whole run.
+    earlier_c_rate, earlier_duration
+        The first guess of the current that a relaxing cell had, and the seconds for which it is taken to have flowed:
+        about two diffusion times R^2 / (15 D) of the slowest built-in particles.
+    charged_depth
+        A cell that starts within this of full was charged last, since discharging leads there from nowhere.
+    charged_hysteresis, charged_hysteresis_std
+        Its hysteresis is this far below the end of its range, with this standard deviation. A judgement: a charge of
+        a tenth of the capacity takes the state that far at the usual rate.
+    """
+
+    prepared_soc_std: float = 0.02
+    read_soc_std: float = 0.15
+    same_voltage: float = 0.0015
+    relaxing_drift: float = 0.001
+    flat_slope: float = 0.2
+    earlier_c_rate: float = 0.3
+    earlier_duration: float = 900.0
+    charged_depth: float = 0.07
+    charged_hysteresis: float = 0.2
+    charged_hysteresis_std: float = 0.15
+
+
+@dataclass(frozen=True)
+class Validation:
+    """What an unseen run lends to the fit of its own initial state. All are judgements.
+
+    Attributes
+    ----------
+    share
+        Of its duration, and at most of the capacity.
+    least_duration
+        In s, if that is no more than a quarter of the run: a first rest and one step.
+    samples
+        What that part is worth, since the error of a model that has not seen the run is one and the same throughout.
+    dynamic_error
+        That error, over the voltage's departure from its first value.
+    """
+
+    share: float = 0.1
+    least_duration: float = 600.0
+    samples: float = 4.0
+    dynamic_error: float = 0.15
+
+
+@dataclass(frozen=True)
+class Selection:
+    """The choice among candidate models.
+
+    Attributes
+    ----------
+    strong_evidence
+        Of -2 log(marginal likelihood), by which a simpler model must win: Kass and Raftery, JASA 90, 773, 1995.
+    width_std
+        Of the hyperprior on the logarithm of a curve's width. A judgement: cells differ by a factor of e in how well
+        their files describe them.
+    noise_gain
+        The unknowns of an effect that is ruled out may gain this much chi-square for each effective parameter. Noise
+        alone gives 1, with a standard deviation of 0.5 for eight of them.
+    still_temperature
+        In K: a channel that ranges less is the chamber's, if the cell must have warmed. It is ten standard deviations
+        of a thermocouple's noise.
+    evident_warming
+        In K: the model's own rise that counts as such, which five times the cooling would still leave visible.
+    """
+
+    strong_evidence: float = 6.0
+    width_std: float = 1.0
+    noise_gain: float = 1.5
+    still_temperature: float = 0.6
+    evident_warming: float = 3.0
+
+
+@dataclass(frozen=True)
+class SafetyMargins:
+    """What a design keeps between a cell and its limits, beside the user's `safety_margin`.
+
+    Attributes
+    ----------
+    voltage_clearance, temperature_clearance
+        In V and K, so that a cycler's own end conditions never cut a step short: 0.1 % of a 10 V range, and the
+        tolerance of a class 1 type T thermocouple.
+    discrepancy_multiple
+        The voltage's clearance grows by this many standard deviations of the discrepancy, as the default margin has.
+    current_tolerance
+        By which a cycler's current may be too large: 0.1 % of a range that is ten times the current.
+    empty_factor
+        Times the margin, against running empty: an empty cell falls off a cliff, and stopping earlier costs next to
+        nothing. With the default margin, one cell in 400 lies beyond.
+    ideal_radius
+        The margin of a robust design for an ideal cell, in standard deviations: one cell in 30,000 lies beyond.
+    """
+
+    voltage_clearance: float = 0.01
+    temperature_clearance: float = 0.5
+    discrepancy_multiple: float = 2.0
+    current_tolerance: float = 0.01
+    empty_factor: float = 1.4
+    ideal_radius: float = 4.0
+
+
+@dataclass(frozen=True)
+class Assumptions:
+    sampling: Sampling = Sampling()
+    discrepancy: Discrepancy = Discrepancy()
+    autoregression: Autoregression = Autoregression()
+    initial_state: InitialState = InitialState()
+    validation: Validation = Validation()
+    selection: Selection = Selection()
+    safety: SafetyMargins = SafetyMargins()
+
+
+DEFAULT_ASSUMPTIONS = Assumptions()

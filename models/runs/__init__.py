@@ -1,0 +1,1 @@
+"""Experiments, measured or planned, as a fit and a design see them."""
