@@ -79,12 +79,23 @@ def sensitivities():
     from celldoe.data import DEFAULT_PARAMETERS, Protocol, load_cell
     from celldoe.models import EFFECTS
     from celldoe.models.catalogue import open_model
-    from celldoe.models.effects import shared_unknowns
+
+    try:
+        from celldoe.models.effects import BUILTIN_EFFECTS
+
+        def shared_names(cell, effect):
+            return BUILTIN_EFFECTS[effect].shared_names(cell)
+
+    except ImportError:  # the revision that is compared with may be older
+        from celldoe.models.effects import shared_unknowns
+
+        def shared_names(cell, effect):
+            return [parameter.name for parameter in shared_unknowns(cell, effect)]
 
     cell, (t, current, _) = load_cell("chen2020"), series(REFERENCE / "bangbang.p2d.bdf.csv")
     # Those that enter the most equations come first.
     effects = sorted(EFFECTS, key=lambda effect: effect == "potential")
-    names = list(dict.fromkeys([*DEFAULT_PARAMETERS, *(p.name for e in effects for p in shared_unknowns(cell, e))]))
+    names = list(dict.fromkeys([*DEFAULT_PARAMETERS, *(name for e in effects for name in shared_names(cell, e))]))
     model, protocol = open_model(cell, "p2d", None, "all", names), Protocol(t, 7.5 * current / np.abs(current).max())
     wanted = {"plain": [], "with_40": names[:40], f"with_{len(names)}": names}
     return {

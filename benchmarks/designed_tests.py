@@ -28,10 +28,10 @@ from celldoe.data import DEFAULT_PARAMETERS, Cell, Measurement, Protocol, load_c
 from celldoe.data.cells.scales.naming import find_parameter
 from celldoe.data.cells.scales.scaled import scaled_by
 from celldoe.doe import Design, design
-from celldoe.doe.real.unknowns import believed, by_effect
 from celldoe.estimation import fit
-from celldoe.models import simulate
-from celldoe.models.model import EFFECTS
+from celldoe.models import EFFECTS, simulate
+from celldoe.models.catalogue import open_model
+from celldoe.models.inference.unknowns import Beliefs, collect_unknowns
 from celldoe.models.numerics.response import OutOfRangeError
 
 SOC, HOTTEST = 0.9, 313.15
@@ -49,14 +49,14 @@ def kept(path: Path, make: Callable[[], Any]) -> Any:
 
 def own_plant(cell: Cell) -> Plant:
     named = [find_parameter(cell, name) for name in DEFAULT_PARAMETERS]
-    unknowns = by_effect(cell, EFFECTS, named, sensed=False, first=True)
-    effects = believed(cell, [p for own in unknowns.values() for p in own if not p.per_run], {}, None)
+    unknowns = collect_unknowns(open_model(cell, "p2d"), named, EFFECTS, [], Beliefs())
+    effects = unknowns.parameters.only(name for own in unknowns.by_effect.values() for name in own)
 
     def run(protocol: Protocol, number: int, repeat: int) -> tuple[Measurement, dict[str, float]]:
         rng = np.random.default_rng(number)
         scales = {name: float(np.exp(spread * rng.normal())) for name, spread in SCATTER.items()}
         while True:  # the prior allows more lithium than an anode has room for, which is no cell
-            scales |= effects.named(effects.at_deviations(rng.standard_normal(len(effects))))
+            scales |= effects.named(effects.from_standard_normal(rng.standard_normal(len(effects))))
             if scaled_by(cell, scales).reach()[1] > SOC + 0.02:
                 break
         made = simulate(protocol, cell, "p2d", scales=scales, soc=SOC, effects="all")

@@ -26,7 +26,7 @@ _WITH_EFFECTS = 0.15  # of a model's limit, since each element then has more equ
 # With effects it compares estimated times, since a clock would make the result depend on the machine's load. These are
 # in seconds, from the fits of docs/performance.md; only their ratios count.
 _SEARCH_SETUP = 3.0
-_SEARCH_STEP = 3e-5  # for each time step of a simulation, and unit of its model's cost
+_SEARCH_STEP = 1e-4  # for each time step of a simulation, and unit of its model's cost
 _PARMEST_SETUP = 1.5
 _PARMEST_STEP = 0.045  # in the corrected form; three times that as it is
 _COLD_ROUNDS = 8  # of correcting anew

@@ -69,6 +69,16 @@ class Conditions:
             name: float(getattr(self, field)) for field, name in _FIELDS.items() if getattr(self, field) is not None
         }
 
+    def differing_from(self, cell: Cell) -> dict[str, float]:
+        """`values`, without an ambient that is the cell's own, for which the equations need no argument.
+
+        Parameters
+        ----------
+        cell
+            The cell.
+        """
+        return {name: v for name, v in self.values().items() if (name, v) != (naming.AMBIENT, cell.temperature)}
+
     def updated(self, values: Mapping[str, float]) -> "Conditions":
         """These conditions with other values.
 

@@ -17,7 +17,7 @@ _ROUNDS = 4
 _MOST = 12  # simulations in a round
 _ROUGH_GAIN = 1.5  # of chi-square that a round may leave
 _FINAL_GAIN = 0.5
-_LAST_GAIN = 0.02  # which leaves every estimate within a seventh of a standard deviation of the optimum
+_LAST_GAIN = 0.1  # after which parmest moves no estimate of a measured cell by a fifth of a standard deviation
 _SAME_SIZE = 0.15  # a change of a logarithm that is not worth another round
 
 
@@ -48,21 +48,36 @@ def with_best_hyperparameters(state: SearchState, may_rule_out: bool) -> tuple[C
         widths[path] = min(choices, key=lambda width: evidence({**widths, path: width}).deviance)
     ruled_out = list(candidate.ruled_out)
     fixed: list[str] = []
-    for effect, members in candidate.unknowns(state.problem.runs).by_effect.items() if may_rule_out else ():
-        names = [name for name in members if state.problem.parameters[name].argument != SOC]
-        # Heating is in the equations whatever its unknowns are, so only another model can rule it out.
-        if effect == "heat" or not names or not from_user.isdisjoint(names):
+    removable = _removable_effects(state) if may_rule_out else {}
+    # Effects that imitate one another may each be too weak to rule out alone, so all together are tried first.
+    for group in (list(removable), *([effect] for effect in removable)):
+        group = [effect for effect in group if effect not in ruled_out]
+        if not (names := [name for effect in group for name in removable[effect]]):
             continue
         usual = widths | {path: 1.0 for path in curves if curves[path][0] in names}
-        with_it = evidence(usual, fixed)
+        with_them = evidence(usual, fixed)
         without = evidence(widths, [*fixed, *names])
-        # Its unknowns must also fit no more than they would of noise: a small effect is still an effect.
-        of_noise = assumed.noise_gain * (with_it.effective_parameters - without.effective_parameters)
-        simpler_wins = without.deviance < with_it.deviance - assumed.strong_evidence
-        if simpler_wins and without.chi_square - with_it.chi_square < of_noise:
-            ruled_out.append(effect)
+        # The unknowns must also fit no more than they would of noise: a small effect is still an effect.
+        of_noise = assumed.noise_gain * (with_them.effective_parameters - without.effective_parameters)
+        simpler_wins = without.deviance < with_them.deviance - assumed.strong_evidence
+        if simpler_wins and without.chi_square - with_them.chi_square < of_noise:
+            ruled_out += group
             fixed += names
     return replace(candidate, widths=widths, ruled_out=tuple(ruled_out)), evidence(widths, fixed).deviance
+
+
+def _removable_effects(state: SearchState) -> dict[str, list[str]]:
+    """With the unknowns that each would take along. One on which the user has a prior stays.
+
+    So does heating, which is in the equations whatever its unknowns are: only another model can rule it out.
+    """
+    from_user = set(state.candidate.request.beliefs.prior.names)
+    parameters = state.problem.parameters
+    by_effect = state.candidate.unknowns(state.problem.runs).by_effect
+    own = {effect: [name for name in names if parameters[name].argument != SOC] for effect, names in by_effect.items()}
+    return {
+        effect: names for effect, names in own.items() if effect != "heat" and names and from_user.isdisjoint(names)
+    }
 
 
 def self_consistent(state: SearchState, progress: Progress, rounds: int = _ROUNDS, final: bool = False) -> SearchState:

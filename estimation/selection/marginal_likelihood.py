@@ -9,6 +9,7 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import solve_triangular
 
 from ...data.series import Array
 from ...models.inference.posterior import Posterior
@@ -48,12 +49,16 @@ class MarginalLikelihood:
     def __call__(self, widths: Mapping[str, float]) -> Evidence:
         """With these unknowns' priors so many times as wide. A width of zero fixes one at its mean."""
         factors: Array = np.array([widths.get(name, 1.0) for name in self._names])
-        basis, singular, _ = np.linalg.svd(self._jacobian @ (factors[:, None] * self._prior_root), full_matrices=False)
-        along = basis.T @ self._residuals
-        across = self._residuals - basis @ along
-        shrinkage = 1 / (1 + singular**2)
+        jacobian = self._jacobian @ (factors[:, None] * self._prior_root)  # by standard normal coordinates
+        count = len(factors)
+        # The least-squares problem of data and prior together, whose Hessian is R'R.
+        stacked = np.block([[jacobian, self._residuals[:, None]], [np.eye(count), np.zeros((count, 1))]])
+        triangle = np.asarray(np.linalg.qr(stacked, mode="r"))
+        posterior_root = solve_triangular(triangle[:count, :count], np.eye(count), check_finite=False)
+        least_cost = float(triangle[count, count] ** 2)
+        prior_residuals = posterior_root @ triangle[:count, count]
         return Evidence(
-            deviance=float(across @ across + along**2 @ shrinkage - np.log(shrinkage).sum()),
-            chi_square=float(across @ across + along**2 @ shrinkage**2),
-            effective_parameters=float(np.sum(1 - shrinkage)),
+            deviance=least_cost + 2 * float(np.log(np.abs(triangle.diagonal()[:count])).sum()),
+            chi_square=least_cost - float(prior_residuals @ prior_residuals),
+            effective_parameters=count - float(np.sum(posterior_root**2)),
         )

@@ -5,8 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...models.inference.problem import any_failed
 from ...models.progress import Progress
 from ...models.quantity import TEMPERATURE, VOLTAGE
+from ..candidate import Candidate
 from ..optimise.state import SearchState
 from .empirical_bayes import discrepancies, with_best_hyperparameters
 
@@ -25,25 +27,38 @@ def best_supported(states: Sequence[SearchState], progress: Progress) -> SearchS
     closest = min(following, key=lambda state: discrepancies(state)[VOLTAGE.name]).problem
     states = [replace(s, problem=replace(s.problem, runs=closest.runs, errors=closest.errors)) for s in following]
     strong = states[0].candidate.request.assumptions.selection.strong_evidence
-    heated = len(states)
-    if _may_be_isothermal(states[0]):
-        states += [state.under(replace(state.candidate, ruled_out=("heat",))).feasible() for state in states]
-    if len(states) == 1:
+    may_be_isothermal = _may_be_isothermal(states[0])
+    if len(states) == 1 and not may_be_isothermal:
         return states[0]
-
-    def score(place: int) -> float:
-        state = states[place]
-        if state.notes:
-            return np.inf
-        deviance = with_best_hyperparameters(state, state.candidate.request.selects_effects)[1]
-        return deviance + (strong if place else 0.0)
-
-    scores = [score(place) for place in range(len(states))]
-    # Those without heating are not at their optimum yet. The linearised score says which of them deserve a search.
-    for place in [place for place in range(heated, len(states)) if scores[place] < min(scores[:heated]) + strong / 2]:
-        states[place] = states[place].minimised(_STAGE, progress, _GAIN, _MOST)
-        scores[place] = score(place)
+    scores = [_deviance(state) + (strong if place else 0.0) for place, state in enumerate(states)]
+    best_heated = min(scores)
+    for state in states[:] if may_be_isothermal else ():
+        # A search needs a model of its own, so one simulation first says whether it could come close.
+        if _deviance(_held_isothermal(state)) + strong / 2 < best_heated:
+            states.append(state.under(_unheated(state.candidate)).minimised(_STAGE, progress, _GAIN, _MOST))
+            scores.append(_deviance(states[-1]) + strong)
     return states[int(np.argmin(scores))]
+
+
+def _deviance(state: SearchState) -> float:
+    if state.notes or any_failed(state.responses):
+        return np.inf
+    return with_best_hyperparameters(state, state.candidate.request.selects_effects)[1]
+
+
+def _unheated(candidate: Candidate) -> Candidate:
+    return replace(candidate, ruled_out=("heat",))
+
+
+def _held_isothermal(state: SearchState) -> SearchState:
+    """The candidate without heating, as the same compiled model with a heat capacity that never warms."""
+    candidate = _unheated(state.candidate)
+    parameters = candidate.unknowns(state.problem.runs).parameters
+    known = {**state.problem.known, "thermal.heat_capacity": 1e12}
+    problem = replace(state.problem, parameters=parameters, known=known)
+    point = problem.point_of(state.problem.parameters.named(state.point))
+    responses = problem.respond(point, problem.by)
+    return replace(state, candidate=candidate, problem=problem, point=point, responses=responses)
 
 
 def _may_be_isothermal(state: SearchState) -> bool:

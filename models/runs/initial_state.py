@@ -67,7 +67,9 @@ def prepare_run(
         soc = _soc_near(at_ambient, _first_voltage(rows), 0.0, 1.0)
         source = FROM_REST
         if beginning != RESTED or rows.set_aside[0] or rest_voltage_slope(at_ambient, soc) < assumed.flat_slope:
-            soc = _scanned_soc(rows, model, {**scales, **replace(conditions, soc=soc).values()}, assumptions)
+            soc = _scanned_soc(
+                rows, model, {**scales, **replace(conditions, soc=soc).differing_from(cell)}, assumptions
+            )
             source = ESTIMATED
     agrees = abs(_first_voltage(rows) - at_ambient.rest_voltage(soc)) < assumed.same_voltage
     protocol = rows if ideal else with_lead_in(rows)

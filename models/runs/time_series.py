@@ -79,11 +79,7 @@ class TimeSeries:
         return np.r_[1.0, weights][self.compared]
 
     def values(self) -> dict[str, float]:
-        """At the cell's own temperature the equations need no other."""
-        values = self.conditions.values()
-        if values.get(naming.AMBIENT) == self.cell.temperature:
-            del values[naming.AMBIENT]
-        return values
+        return self.conditions.differing_from(self.cell)
 
     def unknowns(self, effects: Sequence[Effect], is_reference: bool) -> dict[Parameter, str | None]:
         assumed = self.assumptions.initial_state

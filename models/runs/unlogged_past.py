@@ -7,9 +7,9 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from ...data import Protocol
+from ...data import Parameter, Protocol
 from ...data.cells.scales.naming import EARLIER_CURRENT, SINCE_STEP, SOC
-from ...data.cells.scales.scaled import ScaledCell
+from ...data.cells.scales.scaled import CAPACITY_FIELDS, ScaledCell
 from ...solvers.stepper import Start
 from ..numerics.cell_model import CellModel
 from .time_series import TimeSeries
@@ -44,12 +44,17 @@ def start_after_past(model: CellModel, run: TimeSeries, values: Mapping[str, flo
     # The charge that the past drew is a larger part of a smaller cell, which therefore began fuller.
     drawn = unlogged_past(model, run, values)[1] - values[SOC]
     by_soc = jacobian[:, model.places([SOC])[0]].copy()
-    for name in (name for name in by if model.parameter(name).paths and model.parameter(name).shape is None):
-        growth = _window_charge(model, {**values, name: values[name] + _DIFFERENCE}) / _window_charge(model, values)
+    charge = _window_charge(model, values)
+    for name in (p.name for p in _of_the_capacity(model) if p.name in by):
+        growth = _window_charge(model, {**values, name: values[name] + _DIFFERENCE}) / charge
         jacobian[:, model.places([name])[0]] -= by_soc * drawn * (growth - 1) / _DIFFERENCE
     return Start(start.state, jacobian, model.vector(values))
 
 
 def _window_charge(model: CellModel, values: Mapping[str, float]) -> float:
-    plain = [p for p in model.arguments if p.name in values and p.paths and p.shape is None]
-    return float(ScaledCell(model.cell, plain, values).window_charge())
+    given = [p for p in _of_the_capacity(model) if p.name in values]
+    return float(ScaledCell(model.cell, given, values).window_charge())
+
+
+def _of_the_capacity(model: CellModel) -> list[Parameter]:
+    return [p for p in model.arguments if any(path.rpartition(".")[2] in CAPACITY_FIELDS for path in p.paths)]

@@ -6,8 +6,10 @@ from traces import trace
 
 from celldoe.data import PAPER_GUESS, InputError, Protocol, load_cell
 from celldoe.doe import DesignOptions, design, information
-from celldoe.doe.search.augmented_lagrangian import Objective
+from celldoe.doe.search import gradient
+from celldoe.doe.search.augmented_lagrangian import AugmentedLagrangian
 from celldoe.models import Mesh, Prior, simulate
+from celldoe.models.catalogue import find_model
 from celldoe.solvers import SolveError
 
 DOYLE = load_cell("doyle1996")
@@ -42,7 +44,7 @@ def test_nothing_to_learn_is_no_linear_algebra_error():
 @pytest.mark.parametrize("criterion", ["A", "D", "E", "worst"])
 def test_the_searchs_gradient_matches_differences(criterion):
     options = DesignOptions(criterion=criterion, nuisance=["k_p", "soc"], min_hold=10, return_to_start=True)
-    objective = Objective(options.problem(DOYLE, "spme", 41), np.array([0.5, -0.2]), 20)
+    objective = AugmentedLagrangian(options.problem(DOYLE, "spme", 41), np.array([0.5, -0.2]), 20)
     free, direction = np.random.default_rng(0).uniform(-1, 1, (2, 18))
     slope = (objective(free + 1e-5 * direction)[0] - objective(free - 1e-5 * direction)[0]) / 2e-5
     assert objective(free)[1] @ direction == pytest.approx(slope, rel=1e-4)
@@ -205,6 +207,8 @@ def test_the_design_does_not_depend_on_the_cells_size():
         ({"duration": 1e9}, "over the limit"),
         ({"duration": float("nan")}, "--duration"),
         ({"blocks": 41}, "--blocks"),
+        ({"start": "cold"}, "give --engine pyomo"),
+        ({"start": "hot"}, "cold, warm"),
         ({"max_c_rate": 0}, "--max-c-rate"),
         ({"estimate": ["k_p", "k_p"]}, "twice"),
         ({"estimate": "k_q"}, "choose from"),
@@ -237,3 +241,31 @@ def test_a_design_is_never_worse_than_a_usual_test():
     result = quick(slipped, "spme", soc=0.6, duration=300, effects="none")
     assert result.criterion.value <= min(baseline.criterion for baseline in result.baselines)
     assert "cm2/s" in result.notes[-1]
+
+
+@pytest.mark.slow
+def test_a_block_that_is_too_long_for_pyomo_doe_goes_there_in_windows():
+    small = replace(find_model("spme-pozzi"), pyomo_steps=8)
+    options = {"duration": 100, "estimate": ["k_p", "D_s_n"], "soc": 0.6, "return_to_start": True}
+    made = quick(model=small, engine="pyomo", **options)
+    assert (made.engine, made.solver.status) == ("pyomo", "optimal")
+    assert made.blocks[0].pyomo_doe_criterion == pytest.approx(made.criterion.value, rel=0.02)
+    assert made.criterion.value <= quick(model=small, **options).criterion.value
+    assert made.protocol.discharged[-1] == pytest.approx(0, abs=0.1)
+    assert_within_limits(made, "spme-pozzi")
+
+
+@pytest.mark.slow
+def test_pyomo_doe_takes_an_ideal_cells_nuisances():
+    made = quick(duration=50, estimate=["k_p"], nuisance=["k_n", "R_series"], engine="pyomo")
+    assert made.blocks[0].pyomo_doe_criterion == pytest.approx(made.blocks[0].after_finish, rel=0.02)
+
+
+@pytest.mark.slow
+def test_a_cold_start_needs_no_search(monkeypatch):
+    for name in ("global_search", "local_optimum"):
+        monkeypatch.setattr(gradient, name, None)
+    made = quick(duration=100, blocks=2, estimate=["k_p", "D_e"], engine="auto", start="cold")
+    assert made.engine == "pyomo" and all(block.solver.status == "optimal" for block in made.blocks)
+    assert made.criterion.value < min(baseline.criterion for baseline in made.baselines)
+    assert_within_limits(made)

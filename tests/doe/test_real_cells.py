@@ -2,10 +2,9 @@ import numpy as np
 import pytest
 
 from celldoe.data import InputError, load_cell
-from celldoe.doe import DesignOptions, design
+from celldoe.doe import DesignOptions, design, pyomo_doe
 from celldoe.doe.baselines import laboratory_tests
-from celldoe.doe.real.posterior import gained, respond
-from celldoe.doe.real.setting import real_setting
+from celldoe.doe.search import mutation
 from celldoe.estimation import fit
 from celldoe.models import Prior, simulate
 from celldoe.solvers import SolveError
@@ -22,10 +21,9 @@ def small(**options):
     return design(CELL, "spme", **{**SMALL, "soc": 0.6, "duration": 180, **options})
 
 
-def setting_of(**given):
+def problem_of(**given):
     options = DesignOptions(**given)
-    problem = options.problem(CELL, "spme", options.step_count())
-    return real_setting(problem, options, options.chosen_effects(CELL, "spme"))
+    return options.problem(CELL, "spme", options.step_count())
 
 
 @pytest.fixture(scope="module")
@@ -35,10 +33,11 @@ def warm():
 
 def broken(made, count):
     """Of so many cells from the prior: those that get too hot, and those that plate or break another limit."""
-    setting, hot, other = setting_of(**WARM), 0, 0
-    for deviations in np.random.default_rng(1).standard_normal((count, len(setting.cells))):
-        values = setting.problem.values | setting.cells.named(setting.cells.at_deviations(deviations))
-        run = setting.guarded.respond(made.protocol, values)
+    problem, hot, other = problem_of(**WARM), 0, 0
+    cells = problem.chance.cells
+    for coordinates in np.random.default_rng(1).standard_normal((count, len(cells))):
+        values = problem.values | cells.named(cells.from_standard_normal(coordinates))
+        run = problem.chance.model.respond(made.protocol, values)
         hot += run.greatest["temperature"].max() > 303.15
         other += run.failure is not None or run.least["plating margin"].min() < 0 or run.voltage.max() > 4.2
     return hot, other
@@ -55,11 +54,29 @@ def test_the_limits_hold_on_cells_from_the_prior_unless_that_is_given_up(warm):
     assert guessed.plating_margin.min() >= 0 and guessed.channels["temperature"].max() <= 303.15
 
 
-def test_the_promise_is_what_the_fit_delivers(warm):
-    run = simulate(warm.protocol, CELL, "spme", soc=0.7, effects="heat", noise=0.0003)
-    fitted = fit(run, CELL, "spme", soc=0.7, effects=SMALL["effects"], estimate=SMALL["estimate"], engine="reduced")
-    for name, promised in warm.parameters.items():
-        assert fitted.parameters[name].std == pytest.approx(promised.std, rel=0.3)
+@pytest.mark.parametrize("conditions", [{"soc": 0.5}, {"soc": 0.95}, {"soc": 0.5, "temperature": 283.15}], ids=str)
+def test_the_promise_is_the_posterior_of_a_fit_to_the_noise_free_run(conditions):
+    made = design(CELL, "spme", duration=300, step=10, min_hold=30, effects="all", engine="reduced", **conditions)
+    run = simulate(made.protocol, CELL, "spme", effects="all", **conditions)
+    fitted = fit(run, CELL, "spme", effects="all", noise=0.0003, engine="reduced")
+    assert sum(p.std**2 for p in fitted.parameters.values()) == pytest.approx(made.criterion.value, rel=1e-3)
+    assert {effect: list(own) for effect, own in fitted.effects.items()} == {
+        e: list(o) for e, o in made.effects.items()
+    }
+    for effect, unknowns in made.effects.items():
+        for name, promised in unknowns.items():
+            assert fitted.effects[effect][name].std == pytest.approx(promised.std, rel=0.01), name
+
+
+def test_so_it_is_after_an_earlier_test(warm):
+    options = {"effects": SMALL["effects"], "engine": "reduced"}
+    made = design(CELL, "spme", **{**WARM, "duration": 120, "estimate": None}, prior=warm.expected)
+    run = simulate(made.protocol, CELL, "spme", soc=0.7, effects="heat")
+    fitted = fit(run, CELL, "spme", estimate=SMALL["estimate"], priors=warm.expected, noise=0.0003, **options)
+    assert "contact_resistance" in fitted.effects["resistance"]
+    assert [p.std for p in fitted.parameters.values()] == pytest.approx(
+        [p.std for p in made.parameters.values()], rel=0.01
+    )
 
 
 def test_a_design_beats_the_usual_tests_with_few_steps(warm):
@@ -70,18 +87,16 @@ def test_a_design_beats_the_usual_tests_with_few_steps(warm):
 
 
 def test_an_hour_of_hppc_is_four_blocks():
-    problem = setting_of(**{**SMALL, "min_hold": 10}, soc=0.9, duration=3600, max_discharge_c_rate=2).problem
+    problem = problem_of(**{**SMALL, "min_hold": 10}, soc=0.9, duration=3600, max_discharge_c_rate=2)
     block = np.repeat([2, 0, -1, 0, 1, 0], [1, 4, 1, 4, 36, 44])
     assert laboratory_tests(problem)["HPPC"] == pytest.approx(np.tile(block, 4))
 
 
 def test_a_sensor_helps_and_a_models_error_hinders(warm):
     def variances(**options):
-        setting = setting_of(**WARM, **options)
-        information = gained(setting, *respond(setting, warm.protocol.current[1::3] / CELL.one_c))
-        return dict(
-            zip(setting.problem.names, np.linalg.inv(setting.problem.prior + information).diagonal(), strict=True)
-        )
+        problem = problem_of(**WARM, **options)
+        information = problem.prior + problem.fisher_of(warm.protocol.current[1::3] / CELL.one_c)
+        return dict(zip(problem.names, np.linalg.inv(information).diagonal(), strict=True))
 
     usual = variances()
     assert usual["k_n"] + usual["D_e"] == pytest.approx(warm.criterion.value)
@@ -101,6 +116,30 @@ def test_pyomo_doe_sees_the_criterion_with_all_nuisances():
     assert block.solver.status == "optimal"
     assert block.pyomo_doe_criterion == pytest.approx(block.after_finish, rel=0.03)
     assert block.criterion == min(block.before_finish, block.after_finish)
+
+
+def test_a_long_test_goes_to_pyomo_doe_in_windows_that_each_see_the_whole_criterion(monkeypatch):
+    monkeypatch.setattr(mutation, "_WINDOW_ROWS", 7)
+    seen = []
+    run_doe = pyomo_doe.run_doe
+
+    def recording(problem, window, criterion, *rest):
+        outcome = run_doe(problem, window, criterion, *rest)
+        seen.append((window.run.protocol.duration, outcome.criterion / criterion))
+        return outcome
+
+    monkeypatch.setattr(pyomo_doe, "run_doe", recording)
+    made = small(engine="pyomo")
+    durations, ratios = zip(*seen, strict=True)
+    assert len(seen) > 1 and sum(durations) == 180
+    assert ratios == pytest.approx([1] * len(seen), abs=0.06)
+    assert made.criterion.value <= made.blocks[0].before_finish
+
+
+def test_a_cold_start_improves_on_its_plain_pulses_and_keeps_the_limits():
+    made = small(engine="pyomo", start="cold")
+    assert made.solver.status == "optimal" and made.criterion.value < 0.8 * made.blocks[0].before_finish
+    assert made.safety.least["plating margin"].min() > -0.002
 
 
 def test_blocks_that_return_to_their_start():
@@ -132,7 +171,8 @@ def test_a_chosen_start_is_where_the_anode_is_steep():
 
 def test_a_prior_that_says_nothing_leaves_the_physical_one_for_safety():
     blank = Prior(("k_n",), [[0.0]], {})
-    assert setting_of(**WARM, prior=blank).cells.information == pytest.approx(setting_of(**WARM).cells.information)
+    told, untold = (problem_of(**WARM, prior=prior).chance.cells.information for prior in (blank, None))
+    assert told == pytest.approx(untold)
 
 
 def test_limits_that_cannot_be_kept_are_a_failure():

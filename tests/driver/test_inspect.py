@@ -20,6 +20,7 @@ from celldoe.estimation import fit
 from celldoe.models import MODELS, Mesh, simulate
 from celldoe.solvers import BundledIpopt
 from celldoe.solvers.nlp import Translator
+from celldoe.solvers.selection import open_solver
 
 BIN = Path(sys.executable).parent
 COARSE = Mesh(electrode=2, separator=2, particle=3, radau=2)
@@ -178,3 +179,27 @@ def test_bad_input_is_one_sentence_and_leaves_nothing(tmp_path, flag, words):
     done = run("celldoe", "inspect", flag, "--out=out", cwd=tmp_path)
     assert (done.returncode, done.stderr.count("\n"), list(tmp_path.iterdir())) == (2, 1, [])
     assert words in done.stderr
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("kind", "row"), [("design", "marginal_direction"), ("fit", "prior")])
+def test_with_effects_a_problem_has_their_unknowns_and_both_starts_reach_one_optimum(kind, row):
+    problem = Problem(kind, "spme", 20, cell="chen2020", soc=0.6, effects="heat,resistance", mesh=Mesh(radau=2))
+    seen = inspect_problem(problem)
+    assert problem.name.endswith("-r2-effects") and {row, "heat_balance"} <= {e.name for e in seen.equations}
+    assert seen.structure.degrees_of_freedom == len(decisions(seen.model))
+    if kind == "design":
+        assert 298.15 < seen.model.scenario_blocks[0].temperature[20].ub < 318.15
+    optima = []
+    for start, m in (("warm", seen.model), ("cold", problem.build("cold"))):
+        solver = open_solver("bundled", tuned_options(problem, start, m), decisions)
+        solver.solve(m)
+        assert solver.failure is None
+        optima.append(pyo.value(next(m.component_data_objects(pyo.Objective, active=True))))
+    assert optima[1] == pytest.approx(optima[0], rel=1e-3)
+
+
+def test_the_benchmark_names_its_problems_with_effects():
+    listed = celldoe("bench", "--list", "--effects", "all", "--problem", "fit").out.split()
+    assert listed == ["spme-fit-50s-r2-effects", "p2d-fit-20s-r2-effects"]
+    assert celldoe("bench", listed[0], "--list").out.split() == listed[:1]

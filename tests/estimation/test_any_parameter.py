@@ -7,7 +7,7 @@ import pytest
 from traces import trace
 
 from celldoe.data import InputError, Measurement, Protocol, load_cell, read_measurement
-from celldoe.estimation import fit, ideal, pyomo_parmest
+from celldoe.estimation import description, fit, pyomo_parmest
 from celldoe.models import Prior, simulate
 from celldoe.solvers import SolveError
 
@@ -90,13 +90,13 @@ def test_a_worse_finish_is_recorded_and_not_returned(monkeypatch):
 
 def test_a_check_of_the_model_keeps_its_warnings_and_cannot_lose_the_fit(monkeypatch):
     options = {"model": "spme-pozzi", "estimate": ["k_p"], "check_model": True}
-    monkeypatch.setattr(ideal.IdealSolution, "on", lambda self, *_: replace(self, notes=["It ran out."]))
+    monkeypatch.setattr(description, "solve_on", lambda found, *_: replace(found, search_notes=("It ran out.",)))
     assert "In the check against the P2D: It ran out." in plain(SHORT, "doyle1996", **options).notes
 
     def fail(*_):
         raise SolveError("It broke.")
 
-    monkeypatch.setattr(ideal.IdealSolution, "on", fail)
+    monkeypatch.setattr(description, "solve_on", fail)
     result = plain(SHORT, "doyle1996", **options)
     assert result.model_bias is None and any("It broke." in note for note in result.notes)
     assert result.parameters["k_p"].scale == pytest.approx(1, abs=0.05)

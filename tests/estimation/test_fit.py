@@ -8,9 +8,10 @@ from traces import noisy, trace
 from celldoe.data import DEFAULT_PARAMETERS, PAPER_GUESS, InputError, Measurement, Protocol, load_cell, read_measurement
 from celldoe.doe import information
 from celldoe.estimation import FitOptions, fit
-from celldoe.estimation.uncertainty.laplace import linearise
-from celldoe.estimation.validation.residual_test import Noise
+from celldoe.estimation.optimise import least_squares
 from celldoe.models import Mesh, simulate
+from celldoe.models.inference.errors import Noise
+from celldoe.models.inference.posterior import Posterior
 from celldoe.solvers import SolveError
 
 DESIGNED = trace("designed.spme-pozzi")
@@ -205,12 +206,16 @@ def test_parameters_that_cancel_to_rounding_error_never_get_a_small_variance():
     problem, guess = FitOptions(estimate=["k_p", "k_n", "D_e"]).problem(
         [measured(SHORT)], load_cell("doyle1996"), "spme"
     )
-    template, rng = linearise(problem, guess, None, True), np.random.default_rng(0)
+    template, rng = (
+        Posterior.at(replace(problem, errors=replace(problem.errors, scale=1.0)), guess),
+        np.random.default_rng(0),
+    )
     noise, linked = Noise(1.0, 0.999, 1.0), np.arange(3000) > 0
     for _ in range(50):
         smooth = np.cumsum(rng.standard_normal((3000, 2)), axis=0) + 100
         slopes = np.column_stack([smooth, smooth.sum(axis=1) + 2e-4 * rng.standard_normal(3000)])
-        nearly = replace(template, curvature=slopes.T @ slopes, scatter=noise.covariance_of(slopes, linked))
+        score = template.score._replace(covariance=noise.covariance_of(slopes, linked))
+        nearly = replace(template, jacobian=slopes, score=score)
         exact = noise.covariance_of(np.linalg.pinv(slopes).T, linked).diagonal()
         assert (nearly.covariance().diagonal() > 0.5 * exact).all()
 
@@ -315,3 +320,14 @@ def test_the_real_drive_cycle(outside, nmc):
 def test_bad_options_name_their_cause(options, cause):
     with pytest.raises(InputError, match=cause):
         quick(DESIGNED, **options)
+
+
+@pytest.mark.slow
+def test_parmest_alone_reaches_the_searchs_optimum_from_the_papers_guess(monkeypatch):
+    run = measured(DESIGNED.take(slice(101)))
+    warm = quick(run, scales=PAPER_GUESS)
+    monkeypatch.setattr(least_squares, "levenberg_marquardt", None)
+    cold = quick(run, scales=PAPER_GUESS, engine="pyomo", start="cold")
+    assert (cold.engine, cold.solver.status) == ("pyomo", "optimal") and cold.solver.iterations > 5
+    for name, estimate in warm.parameters.items():
+        assert cold.parameters[name].scale == pytest.approx(estimate.scale, abs=0.02 * estimate.std)

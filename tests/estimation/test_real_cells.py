@@ -182,3 +182,26 @@ def test_data_beyond_even_that_are_refused_before_the_work():
     run = Measurement(np.arange(12_000.0), currents, np.full(12_000, 3.8))
     with pytest.raises(InputError, match=r"time steps, over the limit of 5000; use --engine reduced"):
         fit(run, CELL, engine="pyomo")
+
+
+def test_a_cold_start_with_effects_ends_where_the_search_does():
+    run = imperfect(pulses(60.0, C_RATES[:5]), scales={"k_n": 1.5, "R_series": 2.5})
+    options = {"effects": "resistance,heat", "estimate": ["k_n", "D_s_p"], "engine": "pyomo"}
+    warm, cold = (fit(run, CELL, "spme", start=start, **options) for start in ("warm", "cold"))
+    assert (cold.solver.name, cold.solver.status) == ("bundled", "optimal")
+    for name, estimate in warm.parameters.items():
+        assert cold.parameters[name].scale == pytest.approx(estimate.scale, abs=0.3 * estimate.std)
+
+
+def test_by_default_parmest_finishes_what_it_can_in_the_searchs_own_time(fitted):
+    assert fitted.engine == "reduced" and "times as long" in fitted.notes[0]
+    short = fit(imperfect(pulses(120.0, C_RATES[:2])), CELL, effects="resistance,heat", estimate=["k_n"])
+    assert (short.engine, short.model) == ("pyomo", "p2d")
+
+
+def test_models_are_compared_however_large_the_discrepancy():
+    """An SPMe's data, with 3 mV that no model explains, at a rate at which the P2D differs by far more."""
+    run = simulate(pulses(c_rates=[2.5, 0, 2.5, -1.5, 2.5, 0, 1, 0]), CELL, "spme", soc=0.9, effects="heat")
+    rough = replace(run, voltage=run.voltage + 0.002 * np.random.default_rng(0).normal(size=17).repeat(6)[:97])
+    result = fit(rough, CELL, effects="heat", estimate=["k_n"], engine="reduced")
+    assert result.model == "spme" and result.prior.model_error["voltage"] > 0.001

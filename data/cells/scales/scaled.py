@@ -17,6 +17,8 @@ from .parameter import Parameter
 
 SIDES = ("negative", "positive")
 _ENDS = ("stoichiometry_empty", "stoichiometry_full")
+# All that `window_charge` reads.
+CAPACITY_FIELDS = ("area", "thickness", "max_concentration", "active_fraction", LITHIUM, *_ENDS)
 _ONE = Function(1.0)
 _EDGE = 1e-6  # a stoichiometry stays this far from 0 and 1, where potentials may be infinite
 
