@@ -301,7 +301,7 @@ def test_the_real_drive_cycle(outside, nmc):
     result = fit(run, nmc)
     assert len(result.runs[0].voltage) == 8394
     assert result.rmse <= 0.012
-    assert result.engine == "reduced" and "2000 samples" in result.notes[0]
+    assert result.engine == "reduced" and "times as long" in result.notes[0]
     assert not result.residual_test.passed
 
 

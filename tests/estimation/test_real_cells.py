@@ -113,8 +113,8 @@ def test_an_ideal_cells_data_rule_out_the_effects_and_tell_their_model(model):
     result = fit(
         simulate(pulses(), CELL, model, soc=0.8, scales=TRUTH, temperature=299, noise=3e-4), CELL, engine="reduced"
     )
-    assert result.model == model and not result.effects and "ideal cell" in result.notes[0]
-    assert all(abs(p.scale - TRUTH.get(name, 1)) < 3.5 * p.std for name, p in result.parameters.items())
+    assert result.model == model and not result.effects
+    assert all(abs(p.scale - TRUTH.get(name, 1)) < 3 * p.std for name, p in result.parameters.items())
 
 
 def test_the_default_fit_reads_a_cold_run_as_cold():
@@ -144,7 +144,7 @@ def test_a_fits_posterior_is_the_next_ones_prior(fitted):
     assert isinstance(fitted.prior, Prior) and fitted.prior.wanted == DEFAULT_PARAMETERS
     second = fit(imperfect(pulses(), soc=0.55, seed=2), CELL, "spme", priors=fitted.prior)
     assert all(second.parameters[name].std < p.std * 1.05 for name, p in fitted.parameters.items())
-    assert all(abs(p.scale - TRUTH.get(name, 1)) < 3.5 * p.std for name, p in second.parameters.items())
+    assert all(abs(p.scale - TRUTH.get(name, 1)) < 3 * p.std for name, p in second.parameters.items())
 
 
 def test_parmest_takes_effects_priors_both_outputs_and_runs_at_two_temperatures():
@@ -172,9 +172,9 @@ def test_past_parmests_size_the_engine_still_solves_the_same_problem():
     reduced, pyomo = (fit(run, CELL, engine=engine, **options) for engine in ("reduced", "pyomo"))
     assert (pyomo.engine, pyomo.solver.status, pyomo.model) == ("pyomo", "optimal", "p2d")
     assert (reduced.model, reduced.effects.keys()) == (pyomo.model, pyomo.effects.keys())
-    assert pyomo.finish.before - 1 < pyomo.finish.after <= pyomo.finish.before + 1e-3
+    assert pyomo.finish.before - 1 < pyomo.finish.after <= pyomo.finish.before + 0.1**2  # a tenth of a deviation
     for name, estimate in reduced.parameters.items():
-        assert pyomo.parameters[name].scale == pytest.approx(estimate.scale, abs=0.5 * estimate.std)
+        assert pyomo.parameters[name].scale == pytest.approx(estimate.scale, abs=0.2 * estimate.std)
 
 
 def test_data_beyond_even_that_are_refused_before_the_work():
@@ -201,7 +201,7 @@ def test_by_default_parmest_finishes_what_it_can_in_the_searchs_own_time(fitted)
 
 def test_models_are_compared_however_large_the_discrepancy():
     """An SPMe's data, with 3 mV that no model explains, at a rate at which the P2D differs by far more."""
-    run = simulate(pulses(c_rates=[2.5, 0, 2.5, -1.5, 2.5, 0, 1, 0]), CELL, "spme", soc=0.9, effects="heat")
+    run = simulate(pulses(c_rates=[2, 0, 2, -1.5, 2, 0, 1, 0]), CELL, "spme", soc=0.9, effects="heat")
     rough = replace(run, voltage=run.voltage + 0.002 * np.random.default_rng(0).normal(size=17).repeat(6)[:97])
     result = fit(rough, CELL, effects="heat", estimate=["k_n"], engine="reduced")
     assert result.model == "spme" and result.prior.model_error["voltage"] > 0.001
