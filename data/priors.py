@@ -58,11 +58,11 @@ class Prior:
         beliefs
             The mean and the standard deviation of each scale, by name.
         logarithmic
-            The names for which that deviation is of the logarithm, and the mean a median.
+            The names for which that standard deviation is of the logarithm, and the mean a median.
         """
-        deviations = [std * (mean if name in logarithmic else 1.0) for name, (mean, std) in beliefs.items()]
+        stds = [std * (mean if name in logarithmic else 1.0) for name, (mean, std) in beliefs.items()]
         means = {name: mean for name, (mean, _) in beliefs.items()}
-        return Prior(tuple(beliefs), np.diag(np.array(deviations, dtype=float) ** -2), means, tuple(logarithmic))
+        return Prior(tuple(beliefs), np.diag(np.array(stds, dtype=float) ** -2), means, tuple(logarithmic))
 
     def about(self, names: Sequence[str]) -> Array:
         """The information on some parameters, with the prior's others still unknown.

@@ -92,6 +92,10 @@ class DesignProblem:
         """How many of the unknowns are the user's."""
         return len(self.names) - sum(map(len, self.by_effect.values()))
 
+    @property
+    def has_nuisances(self) -> bool:
+        return self.criterion.wanted < len(self.names)
+
     @cached_property
     def by(self) -> tuple[str, ...]:
         """What sensitivities are to: the unknowns, and the state of charge if the error model needs it."""

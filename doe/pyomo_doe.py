@@ -39,7 +39,7 @@ def pose(problem: DesignProblem, window: Window, solver: RecordingSolver) -> Des
     jacobian = np.vstack([window.jacobians[output] for output in window.stds])
     prior = window.prior
     wanted = problem.criterion.wanted
-    direct = wanted == len(problem.names) and problem.point.all()  # Pyomo.DoE's steps are relative
+    direct = not problem.has_nuisances and problem.point.all()  # Pyomo.DoE's steps are relative
     m = window.run.horizon(window.model, problem.values, window.start)
     variables = {output.name: output.variable for output in window.model.compiled.outputs}
     outputs = {variables[output]: (None, scale * std) for output, std in window.stds.items()}

@@ -19,7 +19,7 @@ class Quantity:
     unit
         Its unit, or "" for a pure number.
     noise
-        For an output: the deviation of one reading.
+        For an output: the standard deviation of one reading.
     low, high
         For a limit: where a design keeps it, unless the design's own options say otherwise.
     softness

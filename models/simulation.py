@@ -100,7 +100,7 @@ def simulate(
     effects
         "auto" for those that the cell file has switched on, "none", "all", or some of "heat" and "hysteresis".
     noise
-        The deviation of Gaussian noise on the voltage, in V. If there is any, other outputs get their usual noise.
+        The standard deviation of the noise on the voltage, in V. If there is any, other outputs get their usual noise.
     seed
         Of that noise.
     mesh

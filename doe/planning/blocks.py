@@ -17,6 +17,8 @@ from ..search.mutation import MutationOptimiser
 from ..search.optimiser import Candidate, Optimiser
 
 _ATTEMPTS = 3  # of Pyomo.DoE at one window
+_COLD_PASSES = 8
+_WORTH_A_PASS = 0.02  # of the criterion
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,12 +86,17 @@ def _finished(
     """Block coordinate descent with Pyomo.DoE. A window's result stays only if it is better."""
     best = start
     results = []
-    windows = optimiser.windows(start.controls)
-    for done, holds in enumerate(windows):
-        progress("Pyomo.DoE", done / len(windows) if len(windows) > 1 else None)
-        results.append(_solved_window(optimiser, best, holds, options))
-        if results[-1][0].criterion <= best.criterion:
-            best = results[-1][0]
+    # From a cold start, the trust region that nuisances need takes several passes to reach an optimum.
+    for _ in range(_COLD_PASSES if options.is_cold and optimiser.problem.has_nuisances else 1):
+        before = best.criterion
+        windows = optimiser.windows(best.controls)
+        for done, holds in enumerate(windows):
+            progress("Pyomo.DoE", done / len(windows) if len(windows) > 1 else None)
+            results.append(_solved_window(optimiser, best, holds, options))
+            if results[-1][0].criterion <= best.criterion:
+                best = results[-1][0]
+        if best.criterion > (1 - _WORTH_A_PASS) * before:
+            break
     after, own_criterion, report = min(results, key=lambda result: result[0].criterion)
     return best, Block(end, report, best.criterion, own_criterion, start.criterion, after.criterion)
 
@@ -103,7 +110,7 @@ def _solved_window(
     iterations = 0
     for attempt in range(1, _ATTEMPTS + 1):
         window = optimiser.window(candidate.controls, holds)
-        cold = options.is_cold and attempt == 1
+        cold = options.is_cold and attempt == 1 and not optimiser.problem.has_nuisances
         outcome = run_doe(optimiser.problem, window, candidate.criterion, options.solver, cold)
         iterations += outcome.solve.iterations or 0
         candidate = optimiser.assess(window.controls(outcome.decisions))

@@ -31,7 +31,7 @@ def choose_engine(problem: DesignProblem, options: DesignArguments) -> tuple[str
 def _too_large(problem: DesignProblem, blocks: int) -> str | None:
     if problem.by_effect:
         return f"Pyomo.DoE is the default for up to {_AUTO_STEPS} steps" if problem.holds.sum() > _AUTO_STEPS else None
-    if problem.criterion.wanted < len(problem.names):
+    if problem.has_nuisances:
         return "for an ideal cell Pyomo.DoE is not the default with nuisance parameters"
     if not problem.point.all():
         return "for an ideal cell Pyomo.DoE is not the default with a value of zero"

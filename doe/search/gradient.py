@@ -24,7 +24,7 @@ from .augmented_lagrangian import MARGIN, AugmentedLagrangian
 from .defect_correction import Assessment, assess, backtrack, local_optimum
 from .finer_model import FinerCheck, check_on_finest_model, model_check
 from .multistart import global_search
-from .optimiser import DIFFERENCE, Candidate, Findings, Window
+from .optimiser import DIFFERENCE, Candidate, Findings, Window, trust_region
 from .robust import make_robust
 
 _WINDOW_STEPS = 200  # of the parts of a block that is too long for Pyomo.DoE
@@ -125,6 +125,8 @@ class GradientOptimiser:
         least, greatest = extremes(problem.limits, response)
         offset = len(objective.before)
         bounds = objective.bounds[holds.start - offset : holds.stop - offset]
+        if problem.has_nuisances:
+            bounds = trust_region(controls[holds], bounds, self._options.is_cold)
         return Window(
             run=run,
             model=model,

@@ -24,7 +24,7 @@ from ..controls import coarse_run, quantised, steps_of, time_grid
 from ..problem import DesignProblem
 from ..result import Robustness, Safety
 from .finer_model import check_on_finest_model, model_check
-from .optimiser import Candidate, Findings, Window
+from .optimiser import Candidate, Findings, Window, trust_region
 from .profiles import mutate, pulse_trains
 
 SEEDS = 36
@@ -40,8 +40,6 @@ _KNOWN_EFFECTS_POWER = (
 _STEP_COST = 0.004  # of the criterion: what one more step must gain
 _ROBUST_PAIRS = 2
 _WINDOW_ROWS = 80  # points of the time grid, at about 10 MB each in Pyomo.DoE
-_TRUST = 0.05  # of a current, for Pyomo.DoE; further off, other nuisances would hide a parameter better
-_COLD_TRUST = 0.5  # of the range of currents
 _ROOM_SHARE = 0.5  # of a scenario's slack that the guessed cell may take there, since it responds less
 _REPORTED = (VOLTAGE.name, TEMPERATURE.name, PLATING.name)
 
@@ -201,7 +199,6 @@ class MutationOptimiser:
             start = model.state_after(lead.protocol, problem.values, problem.names, elements=lead.elements)
         c_rates = np.array([step.c_rate for step in own])
         limits = problem.limits.c_rate
-        trust = _COLD_TRUST * np.ptp(limits) if self._options.is_cold else _TRUST * np.abs(c_rates)
         room = self._room(list(model.compiled.watched), whole)[:, rows.start - 1 : rows.stop - 1]
 
         def with_decisions(free: Array) -> Array:
@@ -215,7 +212,7 @@ class MutationOptimiser:
             prior=self._prior + sum(jacobian.T @ jacobian for jacobian in beside),
             jacobians={output: response.sensitivities[output][rows, unknowns] for output in stds},
             stds={output: std[rows] for output, std in stds.items()},
-            bounds=np.clip(np.column_stack([c_rates - trust, c_rates + trust]), *limits),
+            bounds=trust_region(c_rates, np.array([limits]), self._options.is_cold),
             lower=np.column_stack(list(response.least.values()))[rows] - room[0],
             upper=np.column_stack(list(response.greatest.values()))[rows] + room[1],
             charge_bounds=None,

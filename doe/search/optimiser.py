@@ -4,6 +4,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
+import numpy as np
+
 from ...data.series import Array
 from ...models.numerics.cell_model import CellModel
 from ...models.progress import Progress
@@ -13,6 +15,8 @@ from ..problem import DesignProblem
 from ..result import ModelCheck, Robustness, Safety
 
 DIFFERENCE = 1e-3  # the paper's relative step for Pyomo.DoE; a much smaller one magnifies rounding error
+_TRUST = 0.05  # of a current
+_COLD_TRUST = 0.1  # of the range of currents, in each of several passes
 
 
 class Candidate(NamedTuple):
@@ -48,6 +52,13 @@ class Window:
     controls: Callable[[Array], Array]  # all of them, from the decisions
     difference: float = DIFFERENCE
     agreement: float = float("inf")  # it is solved again if the optimiser's criterion differs by more than this share
+
+
+def trust_region(c_rates: Array, bounds: Array, cold: bool) -> Array:
+    """`Window.bounds` where there are nuisances: further off, another change of theirs would imitate a parameter."""
+    low, high = bounds.T
+    radius = _COLD_TRUST * (high - low) if cold else _TRUST * np.abs(c_rates)
+    return np.column_stack([np.maximum(c_rates - radius, low), np.minimum(c_rates + radius, high)])
 
 
 class Optimiser(Protocol):

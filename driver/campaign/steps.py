@@ -20,7 +20,7 @@ from .options import NONE, CampaignOptions
 from .plants import LONG_REST, REST, SimulatedPlant, Trial
 
 _FIRST_STARTS = 3
-_NOISE_MARGIN = 4  # deviations beyond a limit, which noise alone does not explain
+_NOISE_MARGIN = 4  # standard deviations beyond a limit, which noise alone does not explain
 _ELSEWHERE = 3.0  # K
 
 

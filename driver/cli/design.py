@@ -18,13 +18,13 @@ def design(*, out: flags.OutFolderOption, task: Task, verbose: Verbose = False) 
 
     Writes protocol.bdf.csv, result.json and report.html. The cell is doyle1996, unless --cell or --after gives one.
     """
-    from ...doe.designer import design_series
+    from ... import doe
     from ..report.saving import DESIGN_FILES, save
     from ..results.output import check_folder
 
     folder = check_folder(out, DESIGN_FILES, task.inputs)
     with progress_bar() as progress:
-        result = design_series(task.options, task.cell, task.model, progress)
+        result = doe.design(task.cell, task.model, **task.keywords, progress=progress)
         progress("Writing the report", None)
         written = save(result, folder)
     for made in (result, *result.following):

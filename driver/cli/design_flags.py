@@ -13,14 +13,13 @@ if TYPE_CHECKING:
     from pathlib import Path
 
     from ...data import Cell
-    from ...doe import DesignOptions
 
 Number = float | None
 Text = str | None
 
 
 class Task(NamedTuple):
-    options: "DesignOptions"
+    keywords: dict[str, Any]  # of `design`
     cell: "Cell"
     model: Text
     inputs: "list[str | Path | None]"  # files that must not be overwritten
@@ -101,7 +100,6 @@ def _task(
     volumes: flags.VolumesOption = None,
     seed: flags.SeedOption = 0,
 ) -> Task:
-    from ...doe import DesignOptions
     from ...models import Prior, checks
     from ...models.catalogue import choose_effects, find_model
     from ..results.reading import load_prior, result_path
@@ -124,50 +122,50 @@ def _task(
     def kelvin(text: Text, flag: str) -> Number:
         return None if text is None else parse_temperature(text, flag)
 
-    options = DesignOptions(
-        prior=known,
-        effects=effects,
-        temperature=kelvin(temperature, "--temperature"),
-        max_temperature=kelvin(max_temperature, "--max-temperature"),
-        min_ambient=kelvin(min_ambient, "--min-ambient"),
-        max_ambient=kelvin(max_ambient, "--max-ambient"),
-        tests=tests,
-        safety_margin=safety_margin,
-        model_error=model_error,
-        temperature_sensor=not no_temperature_sensor,
-        choose_soc=choose_soc,
-        duration=duration,
-        target_std=target_std,
-        step=step,
-        min_hold=min_hold,
-        blocks=blocks,
-        max_c_rate=max_c_rate,
-        max_charge_c_rate=max_charge_c_rate,
-        max_discharge_c_rate=max_discharge_c_rate,
-        min_voltage=min_voltage,
-        max_voltage=max_voltage,
-        soc=soc,
-        min_soc=min_soc,
-        max_soc=max_soc,
-        min_stoichiometry=min_stoichiometry,
-        max_stoichiometry=max_stoichiometry,
-        return_to_start=return_to_start,
-        noise=noise,
-        estimate=names,
-        nuisance=parse_names(nuisance) or (),
-        criterion=criterion,
-        robust=robust,
-        uncertainty=uncertainty,
-        check_model=check_model,
-        min_plating_margin=min_plating_margin,
-        scales=parse_scales(scale),
-        engine=engine,
-        start=start,
-        solver=solver,
-        mesh=parse_mesh(mesh, volumes),
-        seed=seed,
-    )
-    return Task(options, chosen, model, [cell, result_path(after) if after else None])
+    keywords = {
+        "prior": known,
+        "effects": effects,
+        "temperature": kelvin(temperature, "--temperature"),
+        "max_temperature": kelvin(max_temperature, "--max-temperature"),
+        "min_ambient": kelvin(min_ambient, "--min-ambient"),
+        "max_ambient": kelvin(max_ambient, "--max-ambient"),
+        "tests": tests,
+        "safety_margin": safety_margin,
+        "model_error": model_error,
+        "temperature_sensor": not no_temperature_sensor,
+        "choose_soc": choose_soc,
+        "duration": duration,
+        "target_std": target_std,
+        "step": step,
+        "min_hold": min_hold,
+        "blocks": blocks,
+        "max_c_rate": max_c_rate,
+        "max_charge_c_rate": max_charge_c_rate,
+        "max_discharge_c_rate": max_discharge_c_rate,
+        "min_voltage": min_voltage,
+        "max_voltage": max_voltage,
+        "soc": soc,
+        "min_soc": min_soc,
+        "max_soc": max_soc,
+        "min_stoichiometry": min_stoichiometry,
+        "max_stoichiometry": max_stoichiometry,
+        "return_to_start": return_to_start,
+        "noise": noise,
+        "estimate": names,
+        "nuisance": parse_names(nuisance) or (),
+        "criterion": criterion,
+        "robust": robust,
+        "uncertainty": uncertainty,
+        "check_model": check_model,
+        "min_plating_margin": min_plating_margin,
+        "scales": parse_scales(scale),
+        "engine": engine,
+        "start": start,
+        "solver": solver,
+        "mesh": parse_mesh(mesh, volumes),
+        "seed": seed,
+    }
+    return Task(keywords, chosen, model, [cell, result_path(after) if after else None])
 
 
 def with_design_flags(*left_out: str) -> Callable[[Callable[..., None]], Callable[..., None]]:

@@ -53,7 +53,7 @@ def run(
     max_voltage: Annotated[float | None, option("--max-voltage", "VOLTS", "By default the cell's limit.")] = None,
     max_temperature: flags.MaxTemperatureOption = None,
     safety_margin: Annotated[
-        float | None, option("--safety-margin", "X", "Keep the limits out to this many deviations (default 2).")
+        float | None, option("--safety-margin", "X", "Keep the limits to this many standard deviations (default 2).")
     ] = None,
     model_error: Annotated[
         float | None, option("--model-error", "VOLTS", "The model's own error; by default as the last fit found.")
@@ -63,7 +63,9 @@ def run(
     ] = False,
     robust: Annotated[bool, option("--robust", None, "Keep the limits even if the estimate is wrong.")] = False,
     check_model: Annotated[bool, option("--check-model", None, "Check each design and each fit on the P2D.")] = False,
-    noise: Annotated[float | None, option("--noise", "VOLTS", "Deviation of the noise (default 0.0003).")] = None,
+    noise: Annotated[
+        float | None, option("--noise", "VOLTS", "Standard deviation of the noise (default 0.0003).")
+    ] = None,
     soc: flags.SocOption = None,
     temperature: flags.TemperatureOption = None,
     engine: Annotated[str | None, option("--engine", "ENGINE", "pyomo, reduced, or auto (default).")] = None,

@@ -33,13 +33,14 @@ def score(
     from pathlib import Path
 
     from ...data import read_log
+    from ...doe import DesignOptions
     from ...doe.scoring import score_with
     from ..report.page import number
     from ..report.saving import SCORE_FILES, save
     from ..report.wording import CRITERIA
     from ..results.output import check_folder
 
-    options = task.options
+    options = DesignOptions(**task.keywords)
     if options.choose_soc or options.min_ambient or options.max_ambient:
         refuse("A score is for one start and one ambient; give --soc and --temperature.")
     paths = {name: Path(name, "protocol.bdf.csv") if Path(name).is_dir() else Path(name) for name in protocols}

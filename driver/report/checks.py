@@ -71,8 +71,8 @@ def identifiability_section(page: Page, fit: Fit) -> None:
     variances = fit.covariance.diagonal()
     known = np.flatnonzero(np.isfinite(variances) & (variances > 0))
     if len(known) > 1:
-        deviations = np.sqrt(variances[known])
-        correlation = fit.covariance[np.ix_(known, known)] / np.outer(deviations, deviations)
+        stds = np.sqrt(variances[known])
+        correlation = fit.covariance[np.ix_(known, known)] / np.outer(stds, stds)
         page.figure(
             correlation_figure([list(fit.parameters)[index] for index in known], correlation),
             "Correlation of the estimates. Near 1 or -1, one parameter can stand in for the other.",

@@ -191,13 +191,11 @@ def _robustness(page: Page, design: Design, robustness: Robustness) -> None:
         f"{number(robustness.expected_criterion)}, against {number(design.criterion.value)} on the guess itself."
     )
     stated, rows = robustness.uncertainty, []
-    for name, deviation, bounds in zip(
-        stated.names, np.sqrt(stated.covariance.diagonal()), stated.bounds.T, strict=True
-    ):
+    for name, std, bounds in zip(stated.names, np.sqrt(stated.covariance.diagonal()), stated.bounds.T, strict=True):
         scale = stated.scales.get(name, 1.0)
-        ends = np.clip(scale * np.exp([-1.96 * deviation, 1.96 * deviation]), *bounds)
-        rows.append([meaning(name), float(scale), f"{number(100 * deviation, 2)} %", span(*ends)])
-    page.table(["Parameter", "Guessed scale", "Deviation", "95 % of the cells"], rows)
+        ends = np.clip(scale * np.exp([-1.96 * std, 1.96 * std]), *bounds)
+        rows.append([meaning(name), float(scale), f"{number(100 * std, 2)} %", span(*ends)])
+    page.table(["Parameter", "Guessed scale", "Standard deviation", "95 % of the cells"], rows)
 
 
 def _details(page: Page, design: Design) -> None:

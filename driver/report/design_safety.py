@@ -33,7 +33,7 @@ def safety_sentences(design: Design) -> list[str]:
     if "plating margin" in least:
         found.append(f"the anode at least {1e3 * least['plating margin'].min():.0f} mV above lithium")
     cells = (
-        f"the worst cells found within {safety.margin:g} deviations of the prior"
+        f"the worst cells found within {safety.margin:g} standard deviations of the prior"
         if safety.margin
         else "the guessed cell"
     )

@@ -13,11 +13,11 @@ from ...models.inference.information import variances
 from .style import BLUE, GREY, RED, legend_above, styled
 from .wording import meaning, percent, verdict
 
-_EDGE = 3.4  # deviations of the prior that are always shown
+_EDGE = 3.4  # standard deviations of the prior that are always shown
 
 
 def prior_figure(estimates: Mapping[str, Estimate], prior: Prior, cell: Cell) -> Figure | None:
-    """Each estimate in deviations of its prior, so that all share one axis. None if none has a prior."""
+    """Each estimate in standard deviations of its prior, so that all share an axis. None if none has a prior."""
     spreads = dict(zip(prior.names, np.sqrt(variances(prior.information)).tolist(), strict=True))
     names = [name for name in estimates if np.isfinite(spreads.get(name, np.inf))]
     if not (names := [name for name in names if not find_parameter(cell, name).per_run]):

@@ -80,7 +80,7 @@ def physical(cell: Cell, name: str, scale: float, own_unit: str = "") -> str:
 
 
 def plus_minus(estimate: "Estimate") -> str:
-    """The scale and its deviation, to the same decimal place."""
+    """The scale and its standard deviation, to the same decimal place."""
     if not estimate.std or estimate.std >= 100:
         return number(estimate.scale)
     places = min(max(1 - math.floor(math.log10(estimate.std)), 2), 6)

@@ -106,19 +106,19 @@ def label(m: Any, estimate: Sequence[str], outputs: Mapping[str, tuple[Array | N
     """Add the four suffixes that Pyomo.DoE and parmest read.
 
     `outputs` gives, by the name of a variable, what was measured at each sample (None for nothing yet) and the
-    deviation of that. A sample that is NaN, or has an infinite deviation, is left out.
+    standard deviation of that. A sample that is NaN, or has an infinite one, is left out.
     """
     rows = []
-    for name, (measured, deviation) in outputs.items():
+    for name, (measured, std) in outputs.items():
         variables = [m.component(name)[t] for t in m.sample]
         targets = np.array([variable.value for variable in variables]) if measured is None else measured
-        deviations = np.broadcast_to(deviation, len(variables))
-        used = np.isfinite(targets) & np.isfinite(deviations)
-        rows += [(variables[k], float(targets[k]), float(deviations[k])) for k in np.flatnonzero(used)]
+        stds = np.broadcast_to(std, len(variables))
+        used = np.isfinite(targets) & np.isfinite(stds)
+        rows += [(variables[k], float(targets[k]), float(stds[k])) for k in np.flatnonzero(used)]
     for name, pairs in {
         "experiment_inputs": [(c_rate, None) for c_rate in m.c_rate.values()],
         "experiment_outputs": [(variable, target) for variable, target, _ in rows],
-        "measurement_error": [(variable, deviation) for variable, _, deviation in rows],
+        "measurement_error": [(variable, std) for variable, _, std in rows],
         "unknown_parameters": [(argument(m, name), argument(m, name).value) for name in estimate],
     }.items():
         m.add_component(name, pyo.Suffix(direction=pyo.Suffix.LOCAL))

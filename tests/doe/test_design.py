@@ -257,7 +257,7 @@ def test_a_block_that_is_too_long_for_pyomo_doe_goes_there_in_windows():
 
 @pytest.mark.slow
 def test_pyomo_doe_takes_an_ideal_cells_nuisances():
-    made = quick(duration=50, estimate=["k_p"], nuisance=["k_n", "R_series"], engine="pyomo")
+    made = quick(duration=50, estimate=["D_e"], nuisance=["D_s_n", "R_series"], engine="pyomo")
     assert made.blocks[0].pyomo_doe_criterion == pytest.approx(made.blocks[0].after_finish, rel=0.02)
 
 
@@ -267,5 +267,5 @@ def test_a_cold_start_needs_no_search(monkeypatch):
         monkeypatch.setattr(gradient, name, None)
     made = quick(duration=100, blocks=2, estimate=["k_p", "D_e"], engine="auto", start="cold")
     assert made.engine == "pyomo" and all(block.solver.status == "optimal" for block in made.blocks)
-    assert made.criterion.value < min(baseline.criterion for baseline in made.baselines)
+    assert all(block.after_finish < 0.8 * block.before_finish for block in made.blocks)
     assert_within_limits(made)

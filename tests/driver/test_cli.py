@@ -81,7 +81,7 @@ def test_every_design_option_has_its_flag(here, monkeypatch):
     numbers = [field.name for field in fields(doe.DesignOptions) if field.type in (float, int, float | None)]
     given = {name: number for number, name in enumerate(numbers, start=202)}  # a temperature is in kelvin
     flags = " ".join(f"--{name.replace('_', '-')} {number}" for name, number in given.items())
-    flags += " --effects heat --choose-soc --no-temperature-sensor"
+    flags += " --effects heat --choose-soc --no-temperature-sensor --start cold"
     flags += " --return-to-start --robust --check-model --criterion D --engine pyomo --solver pounce --volumes 3"
     flags += " --estimate default,soc --nuisance soc --scale k_p=2 --scale k_n=3"
     seen = received(monkeypatch, doe, "design", *flags.split())
@@ -91,6 +91,7 @@ def test_every_design_option_has_its_flag(here, monkeypatch):
         "temperature_sensor": False,
         "criterion": "D",
         "engine": "pyomo",
+        "start": "cold",
         "solver": "pounce",
         "mesh": Mesh(volumes=3),
         "estimate": (*DEFAULT_PARAMETERS, "soc"),

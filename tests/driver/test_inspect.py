@@ -8,6 +8,7 @@ import numpy as np
 import pyomo.environ as pyo
 import pytest
 import scipy.sparse as sparse
+from commands import celldoe
 
 from celldoe.data import InputError
 from celldoe.doe import design

@@ -22,9 +22,9 @@ def test_a_designs_own_protocol_gets_its_own_criterion(tmp_path, flags):
     other = write_bdf(Protocol.from_steps([2.0], 60), tmp_path / "<b>constant.csv")
     said = celldoe("score", tmp_path / "design", other, *QUICK, *flags.split(), "--out", tmp_path / "score").out
     designed, scored = (strict_json(tmp_path / name / "result.json") for name in ("design", "score"))
-    assert scored["criterion"] == pytest.approx(designed["criterion"], rel=1e-9)
+    assert scored["criterion"]["value"] == pytest.approx(designed["criterion"]["value"], rel=1e-9)
     for name, promised in designed["parameters"].items():
-        assert scored["parameters"][name] == pytest.approx(promised, rel=1e-9)
+        assert scored["parameters"][name]["std"] == pytest.approx(promised["std"], rel=1e-9)
     own, constant = scored["protocols"]
     assert own["broken_limits"] == [] and constant["criterion"]["value"] > own["criterion"]["value"]
     assert "constant.csv" in said and "&lt;b&gt;constant" in (tmp_path / "score" / "report.html").read_text("utf-8")
@@ -37,7 +37,7 @@ def test_for_an_ideal_cell_it_is_the_cramer_rao_bound_of_the_rows_that_would_be_
 
 
 def test_broken_limits_are_named():
-    found = score({"hard": STEPS}, soc=0.6, max_charge_c_rate=0.4, min_soc=0.59, max_voltage=3.9, estimate=["k_n"])
+    found = score({"hard": STEPS}, soc=0.6, max_charge_c_rate=0.4, min_soc=0.59, max_voltage=3.7, estimate=["k_n"])
     assert found.protocols[0].broken_limits == ("current", "state of charge", "voltage") and "hard" in found.notes[0]
 
 

@@ -79,10 +79,10 @@ def test_the_marginal_likelihood_of_a_linear_gaussian_problem(widths, rows):
     predictive = stats.multivariate_normal(jacobian @ mean, np.eye(rows) + signal_covariance)
     smoother = signal_covariance @ np.linalg.inv(np.eye(rows) + signal_covariance)
     found = likelihood(widths)
-    assert found.deviance == pytest.approx(-2 * predictive.logpdf(data) - rows * np.log(2 * np.pi), abs=1e-3)
+    assert found.deviance == pytest.approx(-2 * predictive.logpdf(data) - rows * np.log(2 * np.pi), rel=1e-4)
     assert found.effective_parameters == pytest.approx(smoother.trace(), abs=1e-4)
     assert found.chi_square == pytest.approx(
-        np.sum(((np.eye(rows) - smoother) @ (data - jacobian @ mean)) ** 2), abs=1e-3
+        np.sum(((np.eye(rows) - smoother) @ (data - jacobian @ mean)) ** 2), rel=1e-4
     )
 
 
@@ -141,7 +141,7 @@ def test_the_effective_sample_size_of_a_step_is_its_integral_at_any_rate(rows):
 
 @pytest.mark.parametrize("persistence", [0.0, 0.5, 0.8])
 def test_the_autocorrelation_time_of_an_autoregression(persistence):
-    series = signal.lfilter([1], [1, -persistence], np.random.default_rng(0).normal(size=20_000))
+    series = signal.lfilter([1], [1, -persistence], np.random.default_rng(0).normal(size=80_000))
     assert integrated_autocorrelation_time(series) == pytest.approx((1 + persistence) / (1 - persistence), rel=0.15)
 
 

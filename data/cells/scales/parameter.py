@@ -39,11 +39,11 @@ class Parameter:
     bounds
         The lowest and highest scale that a fit tries.
     spread
-        The deviation of its physical prior: of the logarithm if `logarithmic`, otherwise of the scale.
+        The standard deviation of its physical prior: of the logarithm if `logarithmic`, otherwise of the scale.
     stride
         A large change of the scale, or of its logarithm.
     resolution
-        The deviation below which it counts as determined, where its size is no guide to that.
+        The standard deviation below which it counts as determined, where its size is no guide to that.
     traits
         What is known of its kind of field.
     """

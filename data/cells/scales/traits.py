@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Traits:
-    spread: float = 0.1  # deviation of the logarithm; in steps where there is a `step`
+    spread: float = 0.1  # standard deviation of the logarithm; in steps where there is a `step`
     scatter: float = 0.05  # the same between cells of one type, which a robust design of an ideal cell allows for
     search: tuple[float, float] = (0.1, 10.0)  # scales
     physical: tuple[float, float] = (-math.inf, math.inf)  # values that a real cell can have
@@ -29,7 +29,7 @@ _AMOUNT = Traits(
 _ENERGY = Traits(spread=2.0, step=1e4, physical=(0.0, 1.2e5), shown_by="runs at different temperatures")
 _LIMIT = Traits(5.0, 0.5, step=0.01, physical=(1e-4, 0.9999), shown_by=_AMOUNT.shown_by, places_lithium=True)
 
-_BY_FIELD = {
+TRAITS = {
     "bruggeman": Traits(spread=0.15, scatter=0.1, physical=(1.0, 6.0), ease=-0.1, shown_by=_SUSTAINED),
     "transference_number": Traits(spread=0.25, scatter=0.2, physical=(0.05, 0.7), ease=0.1, shown_by=_SUSTAINED),
     "electrolyte.diffusivity": Traits(spread=0.4, scatter=0.35, ease=0.8, shown_by=_SUSTAINED),
@@ -65,4 +65,4 @@ _CUSTOM = Traits(spread=1.0, scatter=0.35)
 
 def traits_of(path: str) -> Traits:
     part, _, field = path.rpartition(".")
-    return _CUSTOM if part == "custom" else _BY_FIELD.get(path) or _BY_FIELD.get(field, Traits())
+    return _CUSTOM if part == "custom" else TRAITS.get(path) or TRAITS.get(field, Traits())
