@@ -74,7 +74,7 @@ def ideal_cell(assumptions: Assumptions, outside: Path) -> Outcome:
 
 def designed(cell: str, assumptions: Assumptions, **options: Any) -> Outcome:
     made = design_series(DesignOptions(engine="reduced", **options), load_cell(cell), "spme", assumptions=assumptions)
-    return Outcome(criteria=[made.criterion])
+    return Outcome(criteria=[made.criterion.value])
 
 
 def safe_design(assumptions: Assumptions, outside: Path) -> Outcome:

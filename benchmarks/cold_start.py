@@ -1,4 +1,4 @@
-"""Pyomo.DoE and parmest with and without the compiled search, in the paper's setting: python benchmarks/cold_start.py"""
+"""Pyomo.DoE and parmest with and without the search, in the paper's setting: python benchmarks/cold_start.py"""
 
 import time
 

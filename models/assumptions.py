@@ -24,18 +24,12 @@ class Sampling:
     current_step
         The change of the C-rate that restarts the response. At 25 mV for 1C it moves the voltage by 4 mV, which is
         about the discrepancy of a measured cell.
-    rows_per_sample
-        The rows that thinning keeps for each sample. Their noise is then half that of one row.
-    fewest_rows
-        No run is thinned to less, since a short one costs nothing.
     """
 
     charge: float = 0.01
     settling_time: float = 20.0
     idle_time: float = 600.0
     current_step: float = 0.15
-    rows_per_sample: float = 4.0
-    fewest_rows: float = 400.0
 
 
 @dataclass(frozen=True)
@@ -54,8 +48,8 @@ class Discrepancy:
     largest_voltage
         In V, the most in the weights. A larger one would loosen the fit, and the looser fit raise it. A judgement: the
         largest residual that a fit leaves of a measured run of a cell with its own file. The intervals allow for more.
-    staged_voltage, staged_temperature
-        The most, in V and K, while some unknowns are still held: with the whole misfit as the error, the priors would
+    staged_voltage
+        The most, in V, while some unknowns are still held: with the whole misfit as the error, the priors would
         hold the search back. A judgement: twice what a finished fit leaves of measured cells.
     knee_slope
         In V for each unit of the state of charge. The discrepancy is multiplied by hypot(1, slope / knee_slope): an
@@ -75,7 +69,6 @@ class Discrepancy:
     rested_voltage: float = 0.002
     largest_voltage: float = 0.025
     staged_voltage: float = 0.01
-    staged_temperature: float = 0.5
     knee_slope: float = 5.0
     knee_factor: float = 3.0
     fewest_samples: float = 15.0
@@ -117,14 +110,14 @@ class InitialState:
     flat_slope
         In V for each unit of the state of charge. Below it, 10 mV of error in a file's rest voltage are over 5 % of
         the charge, so the first guess comes from a scan over the whole run.
-    earlier_c_rate, earlier_duration
-        The first guess of the current that a relaxing cell had, and the seconds for which it is taken to have flowed:
-        about two diffusion times R^2 / (15 D) of the slowest built-in particles.
+    earlier_duration
+        The seconds for which a relaxing cell is taken to have had its earlier current: about two diffusion times
+        R^2 / (15 D) of the slowest built-in particles.
     charged_depth
         A cell that starts within this of full was charged last, since discharging leads there from nowhere.
-    charged_hysteresis, charged_hysteresis_std
-        Its hysteresis is this far below the end of its range, with this standard deviation. A judgement: a charge of
-        a tenth of the capacity takes the state that far at the usual rate.
+    charged_hysteresis
+        Its hysteresis is this far below the end of its range, give or take as much. A judgement: a charge of a tenth
+        of the capacity takes the state that far at the usual rate.
     """
 
     prepared_soc_std: float = 0.02
@@ -132,11 +125,9 @@ class InitialState:
     same_voltage: float = 0.0015
     relaxing_drift: float = 0.001
     flat_slope: float = 0.2
-    earlier_c_rate: float = 0.3
     earlier_duration: float = 900.0
     charged_depth: float = 0.07
     charged_hysteresis: float = 0.2
-    charged_hysteresis_std: float = 0.15
 
 
 @dataclass(frozen=True)

@@ -26,7 +26,7 @@ def _initial_states(run: RunContext) -> list[Parameter]:
         state = find_parameter(run.cell, name)
         if run.soc > 1 - assumed.charged_depth:
             mean = _AFTER_A_CHARGE[side] * (1 - assumed.charged_hysteresis)
-            state = replace(state, value=mean, spread=assumed.charged_hysteresis_std)
+            state = replace(state, value=mean, spread=assumed.charged_hysteresis)
         states.append(state)
     return states
 

@@ -49,12 +49,9 @@ class DiscrepancyErrors:
         return known.get(output, noise)
 
     def _largest(self, output: str) -> float:
-        assumed = self.assumptions
-        if self.staged:
-            return {VOLTAGE.name: assumed.staged_voltage, TEMPERATURE.name: assumed.staged_temperature}.get(
-                output, np.inf
-            )
-        return assumed.largest_voltage if output == VOLTAGE.name else np.inf
+        if output != VOLTAGE.name:
+            return np.inf
+        return self.assumptions.staged_voltage if self.staged else self.assumptions.largest_voltage
 
     def standard_deviations(self, run: Run, response: Response, index: int = 0) -> dict[str, Array]:
         errors = self.of_runs[index] if self.of_runs else self.pooled

@@ -28,6 +28,7 @@ from .time_series import (
 )
 
 _SCAN_ROWS = 200
+_EARLIER_C_RATE = 0.3  # the first guess of what a relaxing cell had
 _FAR = 0.2  # V; in the scan a larger error, or a row that the model does not reach, counts as this
 _MEDIAN_SECOND_DIFFERENCE = 1.65  # of the size of white noise's second differences, in standard deviations
 
@@ -83,7 +84,7 @@ def prepare_run(
         soc_source=source,
         soc_confirmed=(source, beginning) == (GIVEN, RESTED) and bool(agrees),
         beginning=beginning,
-        earlier_c_rate=assumed.earlier_c_rate * float(np.sign(drift)),  # a voltage rises after a discharge
+        earlier_c_rate=_EARLIER_C_RATE * float(np.sign(drift)),  # a voltage rises after a discharge
         observes_start=not ideal,
     )
 

@@ -14,6 +14,8 @@ from ..assumptions import Sampling
 from ..numerics.horizon import without_instants
 
 _SAME_CURRENT = 0.005  # C-rate, which moves a voltage by less than a cycler's noise
+_ROWS_PER_SAMPLE = 4.0  # their noise is then half that of one row
+_FEWEST_ROWS = 400  # a short run costs nothing
 _WORTH_THINNING = 0.7  # of the rows
 
 
@@ -37,7 +39,7 @@ def sample_weights(protocol: Protocol, one_c: float, sampling: Sampling) -> Arra
 def enough_rows(measurement: Measurement, one_c: float, sampling: Sampling) -> int:
     """As many as tell anything beside the discrepancy."""
     samples = sample_weights(without_instants(measurement), one_c, sampling).sum()
-    return round(max(sampling.rows_per_sample * samples, sampling.fewest_rows))
+    return round(max(_ROWS_PER_SAMPLE * samples, _FEWEST_ROWS))
 
 
 def thinned(measurement: Measurement, one_c: float, count: int) -> Measurement:
