@@ -24,7 +24,7 @@ from celldoe.data.cells.scales import curves, naming, traits
 from celldoe.doe import DesignOptions
 from celldoe.doe.designer import design_series
 from celldoe.estimation import FitOptions
-from celldoe.estimation.fitter import fit_request
+from celldoe.estimation.fitter import fit_requests
 from celldoe.estimation.request import understand
 from celldoe.models import simulate
 from celldoe.models.assumptions import DEFAULT_ASSUMPTIONS, Assumptions
@@ -45,7 +45,7 @@ class Outcome(NamedTuple):
 
 def fitted(runs: list, cell: str, assumptions: Assumptions, **options: Any) -> Outcome:
     request = understand(FitOptions(engine="reduced", **options), runs, load_cell(cell), "spme", assumptions)
-    result = fit_request(request)
+    result = fit_requests([request])
     scales, stds = np.array([(p.scale, p.std or np.nan) for p in result.parameters.values()]).T
     return Outcome(scales, stds, [run.rmse for run in (*result.left_out, *result.validation)])
 

@@ -148,7 +148,7 @@ def _possible_cells(
     """Those on which the limits must hold, as a prior about the guess.
 
     A cell warms up whether or not that is to be fitted, is unlike its file in more than what is asked for, and has
-    been prepared as the design says.
+    been prepared as the design says. The sensors' errors are in the clearances.
     """
     taken = {path for p in named if p.shape is None for path in p.paths}
     varied = [*named, *(p for p in map(model.parameter, model.model.estimate) if taken.isdisjoint(p.paths))]
@@ -156,7 +156,7 @@ def _possible_cells(
         varied = [replace(p, spread=options.uncertainty) if p.logarithmic else p for p in varied]
     soc = replace(model.parameter(SOC), spread=run.assumptions.initial_state.prepared_soc_std)
     varied = [*(p for p in varied if p.name != SOC), soc]
-    warming = [effect for effect in model.model.effects if effect in (*effects, "heat")]
+    warming = [effect for effect in model.model.effects if effect in (*effects, "heat") and effect != "sensors"]
     prepared = replace(run, soc_source=GIVEN, noise={**run.noise, TEMPERATURE.name: TEMPERATURE.noise})
     beliefs = replace(beliefs, bounds={SOC: (min(run.soc, 0.0), max(run.soc, 1.0))})
     informed = collect_unknowns(model, varied, warming, [prepared], beliefs).parameters

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from ..data import DEFAULT_PARAMETERS, InputError, Measurement, Protocol
+from ..data.modules import Module
 from ..models import Conditions, Mesh, Prior, checks
 from ..models.catalogue import EffectsChoice
 
@@ -37,6 +38,8 @@ class FitArguments:
     solver: str = "bundled"
     seed: int = 0
     mesh: Mesh | None = None
+    series: int = 1
+    parallel: int = 1
 
     def __post_init__(self) -> None:
         if not checks.listed(self.estimate, DEFAULT_PARAMETERS):
@@ -49,6 +52,7 @@ class FitArguments:
             object.__setattr__(self, "validate", (self.validate,))
         if self.noise is not None:
             checks.noise_level(self.noise)
+        Module(self.series, self.parallel)
         checks.count("starts", self.starts, 1, 1000)
         checks.count("seed", self.seed, 0)
         checks.count("max-rows", self.max_rows, 10)

@@ -1,11 +1,12 @@
 """A candidate model: equations, effects, and the hyperparameters of their priors."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
+from ..data.parameters import ParameterSet
 from ..models.inference.errors import ErrorModel
-from ..models.inference.problem import InferenceProblem
-from ..models.inference.unknowns import Unknowns, collect_unknowns
+from ..models.inference.problem import CONSIDERED_WIDTH, InferenceProblem
+from ..models.inference.unknowns import Unknowns, collect_unknowns, narrowed
 from ..models.numerics.cell_model import CellModel
 from ..models.runs.time_series import MeasuredSeries
 from .request import Request
@@ -28,10 +29,17 @@ class Candidate:
             self.model, request.named, self.effects, runs, request.beliefs, ruled_out=self.ruled_out, widths=self.widths
         )
 
+    def searched(self, runs: Sequence[MeasuredSeries]) -> tuple[ParameterSet, tuple[str, ...]]:
+        """The `parameters` of a problem, and the names of its `considered` ones."""
+        unknowns = self.unknowns(runs)
+        prior = narrowed(unknowns.parameters.prior, unknowns.considered, CONSIDERED_WIDTH)
+        return replace(unknowns.parameters, prior=prior), unknowns.considered
+
     def problem(self, runs: Sequence[MeasuredSeries], errors: ErrorModel) -> InferenceProblem:
-        parameters = self.unknowns(runs).parameters
+        parameters, considered = self.searched(runs)
         model = self.model.switching_on(effect for effect in self.effects if effect not in self.ruled_out)
         model = model.covering([*parameters.names, *(name for run in runs for name in run.values())])
         outputs = [output.name for output in model.compiled.outputs]
         observed = tuple(run.observing(outputs) for run in runs)
-        return InferenceProblem(model, observed, self.request.beliefs.scales, parameters, errors, bool(self.effects))
+        known = self.request.beliefs.scales
+        return InferenceProblem(model, observed, known, parameters, errors, bool(self.effects), considered=considered)

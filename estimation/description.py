@@ -19,6 +19,7 @@ from ..models.inference.problem import InferenceProblem
 from ..models.progress import Progress
 from ..solvers import SolveError
 from ..solvers.backend import backend
+from .groups import estimate_groups
 from .result import Comparison, Finish, Fit, ModelBias, root_mean_square
 from .selection.empirical_bayes import discrepancies
 from .solution import Solution, first_guess, solve_on
@@ -62,9 +63,9 @@ def describe(solution: Solution, ending: Ending, progress: Progress, executor: E
     if request.effects:
         progress("Comparing the runs", None)
         socs = [problem.values(state.point, index)[SOC] for index in range(len(problem.runs))]
-        window = own_window(problem.model.cell, scales, socs)
+        window = own_window(problem.model.cell, scales, socs, [given.soc for _, given in request.runs])
     validator = Validator(state, window or (0.0, 1.0))
-    runs = tuple(map(validator.fitted, range(len(problem.runs))))
+    runs = validator.fitted
     leaves_out = bool(request.effects) and len(runs) > 1 and options.leave_one_out
     estimates = {
         name: _in_window(problem.parameters[name], _profiled(estimate, curves.get(name)), window)
@@ -98,13 +99,21 @@ def describe(solution: Solution, ending: Ending, progress: Progress, executor: E
         switched_on=problem.model.effects,
         units={name: problem.parameters[name].unit for name in names},
         window=window,
+        groups=estimate_groups(posterior) if request.effects and "balance" in problem.model.model.effects else {},
+        experience=validator.experience,
+        start=solution.origin,
+        series=options.series,
+        parallel=options.parallel,
     )
+    sentences = list(request.cautions)
     if request.effects:  # these read the result itself
-        result = replace(result, explained=_explained(solution, validator, result), summary=tuple(summary(result)))
+        result = replace(result, explained=_explained(solution, validator, result))
+        sentences += summary(result, problem.considered)
     fallback = [f"The reduced engine was used: {ending.reason}."] if ending.reason else []
     notes = [*fallback, *solution.notes, *bias_notes, *_thinning_notes(solution, runs), *cell_notes(result.cell)]
+    notes += result.start.assumed if result.start else ()
     notes += warnings(result, posterior, problem.point_of(first_guess(problem)))
-    return replace(result, notes=(*notes, *backend().notes))
+    return replace(result, summary=tuple(sentences), notes=(*notes, *backend().notes))
 
 
 def _profiled(estimate: Estimate, profile: Profile | None) -> Estimate:
@@ -145,7 +154,7 @@ def _next_prior(solution: Solution) -> Prior | None:
 
 
 def _starting_prior(problem: InferenceProblem) -> Prior | None:
-    prior = problem.parameters.prior
+    prior = problem.believed.prior
     if not problem.has_physical_prior:
         return prior if problem.has_prior else None
     names = problem.scale_names

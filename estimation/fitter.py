@@ -7,6 +7,7 @@ from functools import partial
 from pathlib import Path
 
 from ..data import Cell, Measurement, Protocol, load_cell
+from ..data.cells.loading import is_auto_cell
 from ..models import Conditions, Mesh, Prior, SolverReport, checks
 from ..models.catalogue import EffectsChoice, ModelChoice, find_model
 from ..models.progress import Progress, silent
@@ -14,9 +15,10 @@ from ..solvers import SolveError
 from .arguments import FitArguments, PerRun
 from .description import Ending, describe
 from .engines import check_size, finished_by_parmest, minimise_by_parmest, reason_against_parmest
-from .request import Request, understand
+from .request import Request
 from .result import Fit
 from .solution import Solution, initial_state, solve
+from .start.requests import requests_for
 
 _QUICK_ROWS = 1000
 
@@ -49,6 +51,8 @@ def fit(
     solver: str = "bundled",
     seed: int = 0,
     mesh: Mesh | None = None,
+    series: int = 1,
+    parallel: int = 1,
     progress: Progress = silent,
     executor: Executor | None = None,
 ) -> Fit:
@@ -59,7 +63,8 @@ def fit(
     measurements
         One run or several, from `read_measurement` or `simulate`.
     cell
-        A Cell, a built-in one's name, or a TOML or BPX file.
+        A Cell, a built-in one's name, or a TOML or BPX file. "auto" builds one from the measurements, and
+        "auto:lfp:2.9Ah" says what is known of it.
     model
         "spm", "spme", "spme-pozzi", "p2d", a Model, or "FILE.py:NAME". Without it, a fit with effects starts on the
         SPMe and may end on the P2D; one without stays on the SPMe.
@@ -111,36 +116,40 @@ def fit(
         Of the further starts and the bootstrap.
     mesh
         Numbers of collocation points, in place of the model's defaults.
+    series, parallel
+        The numbers of equal cells in the module that was measured. The result is of one cell.
     progress
         Called with a stage's name and the fraction of it that is done, or None.
     executor
         Runs the starts, profiles and bootstrap repeats side by side; the result is the same without.
     """
     given = dict(locals())
-    cell = load_cell(cell)
+    cell = cell if is_auto_cell(cell) else load_cell(cell)
     model = model and find_model(model)
-    usual = find_model(model, cell).estimate
+    usual = find_model(model, cell if isinstance(cell, Cell) else None).estimate
     given |= {"estimate": checks.listed(usual if estimate is None else estimate, usual)}
     given |= {"bounds": bounds or {}, "priors": priors or {}}
     options = FitArguments(**{field.name: given[field.name] for field in fields(FitArguments)})
     runs = list(measurements) if isinstance(measurements, Sequence) else [measurements]
-    return fit_request(understand(options, runs, cell, model), progress, executor)
+    return fit_requests(requests_for(options, runs, cell, model), progress, executor)
 
 
-def fit_request(request: Request, progress: Progress = silent, executor: Executor | None = None) -> Fit:
+def fit_requests(requests: Sequence[Request], progress: Progress = silent, executor: Executor | None = None) -> Fit:
     """A broken solver, or too large a problem for a chosen parmest, is reported before the work."""
-    options = request.options
+    options = requests[0].options
+    for caution in requests[0].cautions:
+        progress(caution, None)
     if options.solver != "bundled":
         from ..solvers.selection import open_solver
 
         open_solver(options.solver)
     progress("parmest, from a cold start" if options.is_cold else "Least squares", None)
-    state = initial_state(request)
+    states = list(map(initial_state, requests))
     if options.engine == "pyomo" or options.is_cold:
-        check_size(state.problem)
+        check_size(states[0].problem)
     if options.is_cold:
-        state = replace(state, minimiser=partial(minimise_by_parmest, options.solver))
-    return describe(*_finished(solve(state, progress, executor), progress), progress, executor)
+        states = [replace(states[0], minimiser=partial(minimise_by_parmest, options.solver))]
+    return describe(*_finished(solve(states, progress, executor), progress), progress, executor)
 
 
 def _finished(solution: Solution, progress: Progress) -> tuple[Solution, Ending]:

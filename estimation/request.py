@@ -8,13 +8,16 @@ import numpy as np
 
 from ..data import Cell, InputError, Measurement, Parameter, check_scales
 from ..data.cells.scales.naming import SOC, find_parameter
+from ..data.modules import Module
 from ..models import Conditions, Prior, checks
 from ..models.assumptions import DEFAULT_ASSUMPTIONS, Assumptions
 from ..models.catalogue import ModelChoice, choose_effects, find_model, is_auto, open_model
 from ..models.conditions import logged_ambient
 from ..models.inference.unknowns import Beliefs, reference_cell, shared_unknowns
 from ..models.numerics.cell_model import CellModel
+from ..models.runs.ambient import with_changing_ambient
 from .arguments import FitArguments
+from .start.auto_cell import CellOrigin
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +32,8 @@ class Request:
     start: Mapping[str, float]
     runs: Sequence[tuple[Measurement, Conditions]]
     unseen: Sequence[tuple[Measurement, Conditions]]
+    cautions: tuple[str, ...] = ()  # what the user must read first
+    origin: CellOrigin | None = None  # of a cell that was built from the logs
 
     @property
     def cell(self) -> Cell:
@@ -38,6 +43,11 @@ class Request:
     def selects_effects(self) -> bool:
         """Effects that the user has named are kept, whatever the data say."""
         return is_auto(self.options.effects)
+
+    @property
+    def may_rule_out(self) -> bool:
+        """A generic cell's values are no hypothesis that data could confirm."""
+        return self.selects_effects and not self.cell.generic
 
 
 def understand(
@@ -49,16 +59,15 @@ def understand(
 ) -> Request:
     fitted = len(measurements)
     everything = (*measurements, *options.validate)
-    if not measurements or not all(isinstance(run, Measurement) for run in everything):
-        raise InputError("A fit needs one or more measurements with a voltage; read files with read_measurement.")
+    everything = one_cells_runs(options, everything, fitted)
     found = find_model(model, cell)
-    conditions = _conditions(options, everything, fitted, cell)
+    effects = choose_effects(options.effects, cell, found)
+    conditions = _conditions(options, everything, fitted, cell, "heat" in effects)
     cell = found.complete(cell)
     if not isinstance(options.priors, Prior):  # whose scales refer to the cell as it is
         cell = reference_cell(cell, [run.temperature for run in conditions[:fitted]], options.temperature is not None)
     check_scales(cell, options.scales or {})
     names = checks.names("estimate", options.estimate, cell)
-    effects = choose_effects(options.effects, cell, found)
     earlier = options.priors.scales if isinstance(options.priors, Prior) else {}
     known = checks.spelled(cell, {**earlier, **(options.scales or {})})
     known = {name: scale for name, scale in known.items() if not find_parameter(cell, name).per_run}
@@ -86,7 +95,15 @@ def understand(
     )
 
 
-def _conditions(options: FitArguments, runs: Sequence[Measurement], fitted: int, cell: Cell) -> list[Conditions]:
+def one_cells_runs(options: FitArguments, runs: Sequence[Measurement], fitted: int) -> tuple[Measurement, ...]:
+    if not fitted or not all(isinstance(run, Measurement) for run in runs):
+        raise InputError("A fit needs one or more measurements with a voltage; read files with read_measurement.")
+    return tuple(map(Module(options.series, options.parallel).per_cell, runs))
+
+
+def _conditions(
+    options: FitArguments, runs: Sequence[Measurement], fitted: int, cell: Cell, heated: bool
+) -> list[Conditions]:
     def for_each(what: str, given: Any, one_for: int) -> list[Any]:
         """A single value stands for the first `one_for` runs."""
         listed = list(given) if isinstance(given, Sequence | np.ndarray) else [given]
@@ -109,6 +126,9 @@ def _conditions(options: FitArguments, runs: Sequence[Measurement], fitted: int,
         logged = logged_ambient(run, cell)
         if logged is not None and (own.temperature is None or (index >= fitted and one_temperature)):
             own = replace(own, temperature=logged)
+            own = with_changing_ambient(own, run) if heated else own
+        if own.history is not None:
+            own = replace(own, history=Module(options.series, options.parallel).per_cell(own.history))
         found.append(own)
     return found
 

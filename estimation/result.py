@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -12,15 +13,18 @@ from ..models import Conditions, Estimate, Mesh, Prior, SolverReport
 from ..models.catalogue import BUILTIN_MODELS
 from ..models.estimates import table
 from ..models.inference.errors import Noise
+from .groups import Group
+from .start.auto_cell import CellOrigin
 from .uncertainty.bootstrap import Bootstrap
 from .uncertainty.identifiability import Identifiability
 from .uncertainty.profile import Profile
 from .uncertainty.residual_test import ResidualTest
+from .validation.experience import Experience
 
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
-    """One run beside the model. A voltage is shorter than the run where the model could not follow it further.
+    """One run beside the model. A model that reaches a voltage limit is held there, and goes on.
 
     Attributes
     ----------
@@ -38,6 +42,10 @@ class Comparison:
         The model's other outputs by name, such as "temperature".
     start
         How the initial state was found, in words.
+    band
+        Of a prediction: the lower and the upper end of its 95 % band in each row.
+    charge_short
+        The charge, in A h, that the model did not pass because it was held at a voltage limit.
     """
 
     measurement: Measurement
@@ -49,6 +57,8 @@ class Comparison:
     conditions: Conditions = field(default_factory=Conditions)
     outputs: Mapping[str, Array] = field(default_factory=dict)
     start: str = ""
+    band: Array | None = None
+    charge_short: float = 0.0
 
     @property
     def rmse(self) -> float:
@@ -66,6 +76,20 @@ class Comparison:
             return None
         errors = self.outputs[TEMPERATURE] - self.measurement.channels[TEMPERATURE][: len(self.outputs[TEMPERATURE])]
         return root_mean_square([errors[np.isfinite(errors)]]) if np.isfinite(errors).any() else None
+
+    @property
+    def coverage(self) -> float | None:
+        """The share of the rows that lie within the band."""
+        sound = ~self.measurement.set_aside[1:]
+        if self.band is None or not sound.any():
+            return None
+        measured = self.measurement.voltage
+        return float(np.mean(((self.band[0] <= measured) & (measured <= self.band[1]))[1:][sound]))
+
+    @property
+    def band_width(self) -> float | None:
+        """The band's RMS half width, in V."""
+        return None if self.band is None else root_mean_square([(self.band[1] - self.band[0])[1:] / 2])
 
     @property
     def followed(self) -> bool:
@@ -170,6 +194,14 @@ class Fit:
         Of the physical values of `parameters`, by name.
     window
         The states of charge of `cell` with `scales` that are the fitted cell's 0 and 1.
+    groups
+        With effects: the combinations that a voltage can tell whatever the geometry, as multiples of those of `cell`.
+    experience
+        The states that the runs covered, from which a prediction's band widens.
+    start
+        With `cell="auto"`: what `cell` was chosen from.
+    series, parallel
+        The numbers of cells in the logs' module. All else in the result is of one cell.
     """
 
     parameters: Mapping[str, Estimate]
@@ -199,6 +231,11 @@ class Fit:
     switched_on: tuple[str, ...] = ()
     units: Mapping[str, str] = field(default_factory=dict)
     window: tuple[float, float] | None = None
+    groups: Mapping[str, Group] = field(default_factory=dict)
+    experience: Experience | None = None
+    start: CellOrigin | None = None
+    series: int = 1
+    parallel: int = 1
 
     @property
     def rmse(self) -> float:
@@ -212,14 +249,18 @@ class Fit:
     @property
     def fitted_cell(self) -> Cell:
         """The cell with all estimates applied, starting as the first run did."""
+        first = self.runs[0]
         if self.window is None:
-            return replace(self.cell.scaled(self.scales), initial_soc=self.runs[0].soc, effects=self.switched_on)
-        cell = scaled_by(self.cell, self.scales).to_cell(self.window)
-        first = self.runs[0].conditions
-        lags = {"positive": first.hysteresis_p, "negative": first.hysteresis_n}
-        sides = {side: replace(getattr(cell, side), initial_hysteresis=h) for side, h in lags.items() if h is not None}
-        cell = replace(cell, initial_soc=self.runs[0].soc, effects=self.switched_on, **sides)
-        return replace(cell, model=self.model) if self.model in BUILTIN_MODELS else cell
+            cell = self.cell.scaled(self.scales)
+        else:
+            cell = scaled_by(self.cell, self.scales).to_cell(self.window)
+            cell = replace(cell, model=self.model) if self.model in BUILTIN_MODELS else cell
+        states = {"positive": first.conditions.hysteresis_p, "negative": first.conditions.hysteresis_n}
+        sides: dict[str, Any] = {side: getattr(cell, side).within_its_volume() for side in states}
+        for side, state in states.items():
+            if state is not None and self.window is not None:
+                sides[side] = replace(sides[side], initial_hysteresis=state)
+        return replace(cell, initial_soc=first.soc, effects=self.switched_on, generic=False, **sides)
 
     def __str__(self) -> str:
         head = f"{self.cell.name}: {1e3 * self.rmse:.3g} mV RMS, from {1e3 * self.rmse_before:.3g}"

@@ -1,8 +1,10 @@
 """From a request to its MAP estimate."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, field, replace
+
+import numpy as np
 
 from ..data import InputError
 from ..data.series import Array
@@ -19,7 +21,8 @@ from .optimise.staged import in_stages
 from .optimise.state import SearchState
 from .request import Request
 from .selection.empirical_bayes import self_consistent
-from .selection.model_choice import best_supported
+from .selection.model_choice import best_supported, deviances
+from .start.auto_cell import CellOrigin
 from .start.feasible import LEAST_SHARE, followed_part
 from .start.runs import fitted_runs, has_still_temperature, initial_errors, without_chamber_sensors
 
@@ -34,6 +37,7 @@ class Solution:
     state: SearchState
     stages: Mapping[str, SearchState] = field(default_factory=dict)  # the last is `state`
     search_notes: tuple[str, ...] = ()
+    origin: CellOrigin | None = None
 
     @property
     def request(self) -> Request:
@@ -88,15 +92,16 @@ def first_guess(problem: InferenceProblem) -> dict[str, float]:
     return {p.name: problem.known.get(p.name, p.neutral) for p in problem.parameters}
 
 
-def solve(state: SearchState, progress: Progress, executor: Executor | None) -> Solution:
-    """From the initial state."""
-    request = state.candidate.request
-    notes = state.notes
-    state = replace(state, notes=())
+def solve(states: Sequence[SearchState], progress: Progress, executor: Executor | None) -> Solution:
+    """From the initial state of each starting cell."""
+    request = states[0].candidate.request
     if not request.effects:
-        return _without_effects(state, request.options.starts, executor)
-    stages = {} if request.options.is_cold else in_stages(state, progress)
-    cheap = self_consistent([state, *stages.values()][-1], progress)
+        solution = _without_effects(replace(states[0], notes=()), request.options.starts, executor)
+        return replace(solution, origin=request.origin)
+    start = _best_start(states, progress)
+    cheap = start.state
+    stages = dict(start.stages)
+    notes = start.search_notes
     candidates = [cheap]
     finer, why_not = _finer_model(cheap)
     notes += why_not
@@ -111,7 +116,37 @@ def solve(state: SearchState, progress: Progress, executor: Executor | None) -> 
     state = _mostly_followed(self_consistent(best_supported(candidates, progress), progress, rounds=2, final=True))
     stages[TOGETHER] = cheap
     stages[TOGETHER if state.problem.model.name == cheap.problem.model.name else state.problem.model.name] = state
-    return Solution(state, stages, notes)
+    return Solution(state, stages, notes, start.origin)
+
+
+def _best_start(states: Sequence[SearchState], progress: Progress) -> Solution:
+    """Each cell is fitted on the cheapest model, and the marginal likelihood chooses."""
+    solutions: list[Solution] = []
+    for number, state in enumerate(states, start=1):
+        request = state.candidate.request
+        if len(states) > 1:
+            progress(f"Trying {request.cell.name}", None)
+        first = replace(state, notes=())
+        try:
+            stages = {} if request.options.is_cold else in_stages(first, progress)
+            fitted = self_consistent([first, *stages.values()][-1], progress)
+        except (InputError, SolveError):
+            if solutions or number < len(states):
+                continue
+            raise
+        solutions.append(Solution(fitted, stages, state.notes, request.origin))
+    if len(solutions) == 1:
+        return solutions[0]
+    scores = deviances([solution.state for solution in solutions])
+    best = solutions[int(np.argmin(scores))]
+    assert best.origin is not None
+    tried = {
+        (own.origin.anode, own.origin.cathode): score - min(scores)
+        for own, score in zip(solutions, scores, strict=True)
+        if own.origin and np.isfinite(score)
+    }
+    pairings = tuple(replace(own, deviance=tried.get((own.anode, own.cathode))) for own in best.origin.pairings)
+    return replace(best, origin=replace(best.origin, pairings=pairings))
 
 
 def solve_on(solution: Solution, model: CellModel, progress: Progress) -> Solution:

@@ -48,8 +48,8 @@ class Discrepancy:
     largest_voltage
         In V, the most in the weights. A larger one would loosen the fit, and the looser fit raise it. A judgement: the
         largest residual that a fit leaves of a measured run of a cell with its own file. The intervals allow for more.
-    staged_voltage
-        The most, in V, while some unknowns are still held: with the whole misfit as the error, the priors would
+    staged_voltage, staged_temperature
+        The most, in V and K, while some unknowns are still held: with the whole misfit as the error, the priors would
         hold the search back. A judgement: twice what a finished fit leaves of measured cells.
     knee_slope
         In V for each unit of the state of charge. The discrepancy is multiplied by hypot(1, slope / knee_slope): an
@@ -69,6 +69,7 @@ class Discrepancy:
     rested_voltage: float = 0.002
     largest_voltage: float = 0.025
     staged_voltage: float = 0.01
+    staged_temperature: float = 0.5
     knee_slope: float = 5.0
     knee_factor: float = 3.0
     fewest_samples: float = 15.0
@@ -128,6 +129,53 @@ class InitialState:
     earlier_duration: float = 900.0
     charged_depth: float = 0.07
     charged_hysteresis: float = 0.2
+
+
+@dataclass(frozen=True)
+class Balancing:
+    """The quick fit of half-cell potentials that comes before a full one. All are judgements.
+
+    Attributes
+    ----------
+    potential_std
+        In V: how far a library's potentials are from a cell's own.
+    load_error
+        What a resistance and two lags miss of the voltage under load.
+    near_tie
+        Pairs whose cost is within this factor of the best go on to the full fit.
+    """
+
+    potential_std: float = 0.008
+    load_error: float = 0.25
+    near_tie: float = 1.5
+
+
+@dataclass(frozen=True)
+class Extrapolation:
+    """The model discrepancy in a prediction, beyond the residual of the most similar fitted rows.
+
+    A row's distance from those is in units of a tenth of the capacity, a factor of e in the current, and 10 K. The
+    values give 95 % coverage when parts of the fitted runs of `benchmarks/unseen_runs.py` predict the other parts.
+
+    Attributes
+    ----------
+    least_distance
+        What a run counts as however alike it is, since it is another run.
+    potential_std
+        In V, for each unit of distance.
+    load_error
+        Of the overpotential, for each unit of distance.
+    charge_std
+        Of the capacity, for each unit of distance.
+    farthest
+        The distance beyond which nothing more is lost.
+    """
+
+    least_distance: float = 0.5
+    potential_std: float = 0.004
+    load_error: float = 0.08
+    charge_std: float = 0.008
+    farthest: float = 3.0
 
 
 @dataclass(frozen=True)
@@ -214,6 +262,8 @@ class Assumptions:
     discrepancy: Discrepancy = Discrepancy()
     autoregression: Autoregression = Autoregression()
     initial_state: InitialState = InitialState()
+    balancing: Balancing = Balancing()
+    extrapolation: Extrapolation = Extrapolation()
     validation: Validation = Validation()
     selection: Selection = Selection()
     safety: SafetyMargins = SafetyMargins()

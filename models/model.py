@@ -29,7 +29,8 @@ class Model:
     estimate
         What is estimated by default. If it is empty, that is `parameters`.
     outputs
-        What can be measured, the voltage first. One whose variable `write` leaves out is ignored.
+        What can be measured, the voltage first. One whose variable `write` leaves out is ignored, and of two
+        with one name the first counts.
     limits
         What a design keeps within bounds, beside the voltage. The same holds for these.
     effects

@@ -18,7 +18,7 @@ from .physics.particle import add_solid_diffusion
 from .physics.sites import Reaction, one_at_each_node
 from .physics.terminals import add_terminals
 from .properties import ELECTRODES, PARTS, Properties
-from .quantity import PLATING, SALT, SURFACES, TEMPERATURE, VOLTAGE
+from .quantity import PLATING, SALT, SENSED_TEMPERATURE, SURFACES, TEMPERATURE, VOLTAGE
 
 # S/m. It costs under a microvolt at 1C, and a far better conductor would lose its potential differences to rounding.
 _METALLIC = 1e4
@@ -86,7 +86,7 @@ P2D = Model(
     "p2d",
     write_p2d,
     estimate=DEFAULT_PARAMETERS,
-    outputs=(VOLTAGE, TEMPERATURE),
+    outputs=(VOLTAGE, SENSED_TEMPERATURE, TEMPERATURE),
     limits=(*SURFACES, PLATING, SALT, TEMPERATURE),
     effects=EFFECTS,
     mesh=Mesh(electrode=8),

@@ -1,7 +1,7 @@
 """What can be measured on a model, and what a test must keep within limits."""
 
 import math
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 
 from ..data.series import TEMPERATURE as TEMPERATURE_CHANNEL
 
@@ -45,6 +45,10 @@ class Quantity:
 VOLTAGE = Quantity("voltage", "voltage", "V")
 # A thermocouple's scatter, with the rounding to 0.1 K that most cyclers add.
 TEMPERATURE = Quantity(TEMPERATURE_CHANNEL, "temperature", "K", noise=0.06, softness=10.0)
+SENSED_TEMPERATURE = replace(TEMPERATURE, variable="sensed_temperature")
+# Of a controlled model, over the nominal capacity.
+CURRENT = Quantity("controlled current", "current", noise=1e-3)
+CHARGE = Quantity("controlled charge", "charge", noise=1e-5)
 PLATING = Quantity("plating margin", "plating_margin", "V", softness=0.05)
 # Relative to the initial concentration. Nearer to depletion no model here is to be trusted.
 SALT = Quantity(

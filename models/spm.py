@@ -8,7 +8,7 @@ from .physics.electrodes import add_electrode_potentials, even_reaction, potenti
 from .physics.particle import add_solid_diffusion
 from .physics.terminals import add_terminals
 from .properties import Properties
-from .quantity import PLATING, SURFACES, TEMPERATURE, VOLTAGE
+from .quantity import PLATING, SENSED_TEMPERATURE, SURFACES, TEMPERATURE, VOLTAGE
 
 
 def write_spm(m: Any, p: Properties) -> None:
@@ -22,7 +22,7 @@ SPM = Model(
     "spm",
     write_spm,
     estimate=("D_s_p", "D_s_n", "k_p", "k_n"),
-    outputs=(VOLTAGE, TEMPERATURE),
+    outputs=(VOLTAGE, SENSED_TEMPERATURE, TEMPERATURE),
     limits=(*SURFACES, PLATING, TEMPERATURE),
     effects=EFFECTS,
     finer="p2d",

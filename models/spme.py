@@ -14,7 +14,7 @@ from .physics.particle import add_quartic_profile, add_solid_diffusion
 from .physics.sites import Reaction
 from .physics.terminals import add_terminals
 from .properties import ELECTRODES, OUTFLOW, Properties
-from .quantity import PLATING, SALT, SURFACES, TEMPERATURE, VOLTAGE
+from .quantity import PLATING, SALT, SENSED_TEMPERATURE, SURFACES, TEMPERATURE, VOLTAGE
 
 
 def write_spme(m: Any, p: Properties) -> None:
@@ -75,7 +75,7 @@ SPME = Model(
     "spme",
     write_spme,
     estimate=DEFAULT_PARAMETERS,
-    outputs=(VOLTAGE, TEMPERATURE),
+    outputs=(VOLTAGE, SENSED_TEMPERATURE, TEMPERATURE),
     limits=(*SURFACES, PLATING, SALT, TEMPERATURE),
     effects=EFFECTS,
     finer="p2d",

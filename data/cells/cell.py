@@ -40,6 +40,9 @@ class Cell(CellValues):
     ideal
         If True, `effects="auto"` is none, as in Pozzi et al.: a fit allows for no effect of a real cell, and a design
         keeps no limit on temperature or plating, and no safety margin.
+    generic
+        If True, the values are only typical of the chemistry, and their priors are as wide as real cells differ. It
+        does not count when cells are compared.
     custom
         The numbers of a user's own model, each with its name.
     bpx

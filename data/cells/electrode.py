@@ -19,6 +19,7 @@ MAX_MATERIALS = 6
 _FRACTION = Range("", 1e-3, 1, "give a fraction of the volume")
 _STOICHIOMETRY = Range("", 0, 1, "give a fraction of the maximum concentration")
 _ZERO = Function(0.0)
+_ONE = Function(1.0)
 
 
 def arrhenius(energy: float, reference: float, kelvin: float) -> float:
@@ -90,6 +91,8 @@ class _Particles:
     exchange_current_shape
         Unless it is 0, the exchange current density is `F rate_constant max_concentration sqrt(c_e0) shape(x)`,
         with c_e0 the salt concentration at rest.
+    rate_factor
+        Multiplies the exchange current density, whichever its law.
     hysteresis_follows_current
         If True, h has no memory: it switches with the cell's current, and is 0 at rest.
     """
@@ -109,6 +112,7 @@ class _Particles:
     hysteresis_rate: Annotated[float, Range("", 0, 1e6)] = 20.0
     initial_hysteresis: Annotated[float, Range("", -1, 1, "give -1 after lithiation and 1 after delithiation")] = 0.0
     exchange_current_shape: Annotated[Function, Range("", 0, 1e6)] = _ZERO
+    rate_factor: Annotated[Function, Range("", 1e-12, 1e12)] = _ONE
     hysteresis_follows_current: bool = False
 
     def stoichiometry(self, soc: Any) -> Any:
@@ -143,7 +147,7 @@ class Material(_Particles):
         check_fields(self)
         # Potentials with a logarithm are infinite at exactly 0 and 1.
         window = np.clip(self.stoichiometry(np.linspace(0, 1, 401)), 1e-6, 1 - 1e-6)
-        for name in ("diffusivity", "ocp", "entropic_coefficient", "hysteresis_half_width", "exchange_current_shape"):
+        for name in (name for name in MATERIAL_FIELDS if isinstance(getattr(self, name), Function)):
             for table in getattr(self, name).tables:
                 low, high = min(table.x), max(table.x)
                 span = f"is a table from x = {low:g} to {high:g}"
@@ -207,6 +211,22 @@ class Electrode(_Particles, Layer):
         """This electrode with other `materials`, of which the first becomes its own."""
         own, *blend = materials
         return replace(self, blend=tuple(blend), **{name: getattr(own, name) for name in MATERIAL_FIELDS})
+
+    def within_its_volume(self) -> "Electrode":
+        """With no more solid and pores than volume.
+
+        The excess goes to the maximum concentration. The equations hold only its product with the active fraction,
+        so they stay the same.
+        """
+        excess = sum(material.active_fraction for material in self.materials) / max(1 - self.porosity, 0.01)
+        if excess <= 1 + 1e-12:
+            return self
+        return self.with_materials(
+            [
+                replace(m, active_fraction=m.active_fraction / excess, max_concentration=m.max_concentration * excess)
+                for m in self.materials
+            ]
+        )
 
     def with_window(self, empty: float, full: float) -> "Electrode":
         """This electrode with the states of charge 0 and 1 at other values of `fill`."""

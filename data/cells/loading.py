@@ -2,6 +2,7 @@
 
 import os
 import re
+from dataclasses import replace
 from pathlib import Path
 
 from ..errors import InputError
@@ -18,6 +19,11 @@ MAX_BYTES = 50_000_000  # a BPX file with long tables and validation data has un
 _SIZED = re.compile(r"(?P<cell>.{2,}):(?P<size>\s*[-\d.][^:/\\]*)")  # one letter before the colon is a Windows drive
 
 
+def is_auto_cell(source: object) -> bool:
+    """Whether it asks for a cell that is built from the logs."""
+    return isinstance(source, str) and source.partition(":")[0].strip().lower() == "auto"
+
+
 def load_cell(source: str | os.PathLike[str] | Cell) -> Cell:
     """A built-in cell, or the cell in a celldoe TOML or a BPX file (JSON or YAML), which is known by its content.
 
@@ -26,16 +32,20 @@ def load_cell(source: str | os.PathLike[str] | Cell) -> Cell:
     source
         A name such as "chen2020", a chemistry such as "lfp", a path or a cell. With a capacity after a colon,
         "lfp:50Ah", the cell is resized. A name wins over a file of the same name; write `./lfp` for the file.
+        A chemistry gives a `generic` cell.
     """
     if isinstance(source, Cell):
         return source
     if isinstance(source, str) and (name := builtin_name(source)):
-        return BUILTIN_CELLS[name]()
+        cell = BUILTIN_CELLS[name]()
+        return cell if name == source.strip().lower() else replace(cell, generic=True)
+    if is_auto_cell(source):
+        raise InputError("--cell auto builds a cell from the logs of a fit", "run celldoe fit, and use its cell.toml")
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"A cell is given by a built-in name, a path or a Cell, not by {source!r:.40}.")
     path = Path(os.path.expanduser(source))
     if isinstance(source, str) and (sized := _SIZED.fullmatch(source)) and not os.path.exists(path):
-        return load_cell(sized["cell"]).resized(_amp_hours(sized["size"]))
+        return load_cell(sized["cell"]).resized(amp_hours(sized["size"]))
     try:
         document, is_bpx = parse_document(re.sub(r"\r+\n?", "\n", decode(_read(path))).rstrip("\x1a\0"))
         return (cell_from_bpx if is_bpx else cell_from_toml)(document, path.stem)
@@ -47,7 +57,7 @@ def load_cell(source: str | os.PathLike[str] | Cell) -> Cell:
         ) from None
 
 
-def _amp_hours(text: str) -> float:
+def amp_hours(text: str) -> float:
     size = re.fullmatch(r"(\d+\.?\d*|\.\d+)\s*(?:(m?)A[ .·]?h)?", text.strip(), re.IGNORECASE)
     if not size or not float(size[1]):
         raise InputError(f"The capacity {text!r:.40} cannot be used; write it as in lfp:50Ah or lco:2500mAh.")

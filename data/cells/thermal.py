@@ -26,10 +26,14 @@ class Thermal:
         In J/K.
     cooling
         The heat lost for each kelvin above ambient, in W/K.
+    sensor_lag, sensor_share
+        A sensor on the can follows the cell with this time constant, in s, and sees this share of its rise.
     """
 
     heat_capacity: Annotated[float, Range("J/K", 0, 1e12)] = 0.0
     cooling: Annotated[float, Range("W/K", 0, 1e12)] = 0.0
+    sensor_lag: Annotated[float, Range("s", 0, 1e6)] = 0.0
+    sensor_share: Annotated[float, Range("", 0.01, 2)] = 1.0
 
     def __post_init__(self) -> None:
         check_fields(self)

@@ -35,17 +35,24 @@ _OPTIONAL = (
     "hysteresis_rate",
     "initial_hysteresis",
     "exchange_current_shape",
+    "rate_factor",
     "hysteresis_follows_current",
     "thermodynamic_factor",
     "effects",
     "model",
     "has_electrolyte",
     "ideal",
+    "generic",
     "bpx",
     "heat_capacity",
     "cooling",
+    "sensor_lag",
+    "sensor_share",
 )
-_REMARKS = {"ideal": "no limit on temperature or plating, no margin, no effects: remove this line for a real cell"}
+_REMARKS = {
+    "ideal": "no limit on temperature or plating, no margin, no effects: remove this line for a real cell",
+    "generic": "only typical of its chemistry, so the priors are wide",
+}
 
 
 def cell_from_toml(document: Mapping[str, Any], default_name: str) -> Cell:

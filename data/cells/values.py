@@ -42,6 +42,7 @@ class CellValues:
     model: str = ""
     has_electrolyte: bool = True
     ideal: bool = False
+    generic: bool = field(default=False, compare=False)
     custom: tuple[tuple[str, float], ...] = ()
     bpx: str = field(default="", repr=False, compare=False)
     migrated: bool = field(default=False, repr=False, compare=False)
@@ -94,7 +95,10 @@ class CellValues:
     def thermal_or_typical(self) -> Thermal:
         """`thermal`, with what is unknown estimated from the cell's size, for a cell in a climate chamber."""
         typical = self.body.thermal
-        return Thermal(self.thermal.heat_capacity or typical.heat_capacity, self.thermal.cooling or typical.cooling)
+        own = self.thermal
+        return replace(
+            own, heat_capacity=own.heat_capacity or typical.heat_capacity, cooling=own.cooling or typical.cooling
+        )
 
     def rest_voltage(self, soc: Any) -> Any:
         """The open-circuit voltage at `soc`, a number or an array, without hysteresis."""
@@ -170,7 +174,11 @@ class CellValues:
             capacity=capacity,
             area=self.area * factor,
             series_resistance=self.series_resistance / factor,
-            thermal=Thermal(self.thermal.heat_capacity * factor, self.thermal.cooling * factor ** (2 / 3)),
+            thermal=replace(
+                self.thermal,
+                heat_capacity=self.thermal.heat_capacity * factor,
+                cooling=self.thermal.cooling * factor ** (2 / 3),
+            ),
             bpx=self.bpx and Remainder.parse(self.bpx).resized(factor).text,
         )
 

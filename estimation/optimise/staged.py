@@ -1,6 +1,7 @@
 """Continuation in the unknowns: the balance is freed first, then each effect in turn, with weights that follow."""
 
 from dataclasses import replace
+from itertools import groupby
 
 from ...models.effects.effect import NAMED_STAGE
 from ...models.inference.discrepancy import DiscrepancyErrors
@@ -28,14 +29,15 @@ def in_stages(state: SearchState, progress: Progress) -> dict[str, SearchState]:
 
 
 def _groups(state: SearchState) -> dict[str, tuple[str, ...]]:
-    """The unknowns that each stage frees, in order."""
+    """The unknowns that each stage frees, in order. Effects of one stage go by the name of the first."""
     request = state.candidate.request
     groups = dict(state.candidate.unknowns(state.runs).by_effect)
     if any(name in request.start for names in groups.values() for name in names):  # from an earlier fit with effects
         return {"initial states": (), "whole cell": state.problem.scale_names}
     order = {name: request.model.model.known_effects[name].stage for name in groups} | {NAMED: NAMED_STAGE}
-    groups[NAMED] = tuple(p.name for p in request.named if not p.per_run)
-    return {name: groups[name] for name in sorted(groups, key=order.__getitem__)}
+    groups = {NAMED: tuple(p.name for p in request.named if not p.per_run), **groups}
+    stages = [list(names) for _, names in groupby(sorted(groups, key=order.__getitem__), key=order.__getitem__)]
+    return {names[0]: tuple(unknown for name in names for unknown in groups[name]) for names in stages}
 
 
 def _reweighted_for_a_stage(state: SearchState) -> SearchState:

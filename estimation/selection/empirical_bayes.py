@@ -33,7 +33,7 @@ def with_best_hyperparameters(state: SearchState, may_rule_out: bool) -> tuple[C
     from_user = set(request.beliefs.prior.names)
     curves: dict[str, list[str]] = {}
     for p in state.problem.parameters:
-        if p.shape is not None and p.name not in from_user:
+        if p.shape is not None and p.name not in from_user and p.name not in state.problem.considered:
             curves.setdefault(p.paths[0], []).append(p.name)
 
     def evidence(widths: Mapping[str, float], fixed: Collection[str] = ()) -> Evidence:
@@ -83,7 +83,7 @@ def _removable_effects(state: SearchState) -> dict[str, list[str]]:
 def self_consistent(state: SearchState, progress: Progress, rounds: int = _ROUNDS, final: bool = False) -> SearchState:
     """Weights, hyperparameters and optimum in turn, until they agree. Only `final` rounds may rule an effect out."""
     stage = f"Fitting everything on the {state.problem.model.name}"
-    may_rule_out = final and state.candidate.request.selects_effects
+    may_rule_out = final and state.candidate.request.may_rule_out
     for done in range(rounds):
         following = state.reweighted() if state.has_jacobian else state
         if following.has_jacobian:

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...models.inference.problem import any_failed
+from ...models.inference.problem import InferenceProblem, any_failed
 from ...models.progress import Progress
 from ...models.quantity import TEMPERATURE, VOLTAGE
 from ..candidate import Candidate
@@ -23,9 +23,7 @@ def best_supported(states: Sequence[SearchState], progress: Progress) -> SearchS
     following = [state for state in states if not state.notes]
     if not following:
         return states[0]
-    # Marginal likelihoods compare only under the same weights.
-    closest = min(following, key=lambda state: discrepancies(state)[VOLTAGE.name]).problem
-    states = [replace(s, problem=replace(s.problem, runs=closest.runs, errors=closest.errors)) for s in following]
+    states = _under_the_same_weights(following)
     strong = states[0].candidate.request.assumptions.selection.strong_evidence
     may_be_isothermal = _may_be_isothermal(states[0])
     if len(states) == 1 and not may_be_isothermal:
@@ -40,10 +38,30 @@ def best_supported(states: Sequence[SearchState], progress: Progress) -> SearchS
     return states[int(np.argmin(scores))]
 
 
+def deviances(states: Sequence[SearchState]) -> list[float]:
+    """Of fits to the same rows. It is infinite for one that cannot follow them."""
+    states = [state.reweighted() for state in states]
+    following = [state for state in states if not state.notes]
+    found = dict(zip(following, map(_deviance, _under_the_same_weights(following)), strict=True)) if following else {}
+    return [found.get(state, np.inf) for state in states]
+
+
+def _under_the_same_weights(states: Sequence[SearchState]) -> list[SearchState]:
+    """Those of the closest fit. Marginal likelihoods compare only so."""
+    closest = min(states, key=lambda state: discrepancies(state)[VOLTAGE.name]).problem
+
+    def reweighted(problem: InferenceProblem) -> InferenceProblem:
+        pairs = zip(problem.runs, closest.runs, strict=True)
+        runs = tuple(replace(run, stds=other.stds, noise=other.noise) for run, other in pairs)
+        return replace(problem, runs=runs, errors=closest.errors)
+
+    return [replace(state, problem=reweighted(state.problem)) for state in states]
+
+
 def _deviance(state: SearchState) -> float:
     if state.notes or any_failed(state.responses):
         return np.inf
-    return with_best_hyperparameters(state, state.candidate.request.selects_effects)[1]
+    return with_best_hyperparameters(state, state.candidate.request.may_rule_out)[1]
 
 
 def _unheated(candidate: Candidate) -> Candidate:
@@ -53,9 +71,9 @@ def _unheated(candidate: Candidate) -> Candidate:
 def _held_isothermal(state: SearchState) -> SearchState:
     """The candidate without heating, as the same compiled model with a heat capacity that never warms."""
     candidate = _unheated(state.candidate)
-    parameters = candidate.unknowns(state.problem.runs).parameters
+    parameters, considered = candidate.searched(state.problem.runs)
     known = {**state.problem.known, "thermal.heat_capacity": 1e12}
-    problem = replace(state.problem, parameters=parameters, known=known)
+    problem = replace(state.problem, parameters=parameters, known=known, considered=considered)
     point = problem.point_of(state.problem.parameters.named(state.point))
     responses = problem.respond(point, problem.by)
     return replace(state, candidate=candidate, problem=problem, point=point, responses=responses)
@@ -65,7 +83,7 @@ def _may_be_isothermal(state: SearchState) -> bool:
     """Not if the log shows a temperature, the cell file has heating, or the activation energies are needed."""
     request = state.candidate.request
     return (
-        request.selects_effects
+        request.may_rule_out
         and "heat" in request.effects
         and "heat" not in state.candidate.model.effects
         and not any(TEMPERATURE.name in run.noise for run in state.runs)

@@ -3,12 +3,13 @@
 Real tests run to the cut-off, where a slightly wrong guess empties a particle or the electrolyte too early.
 """
 
+from collections.abc import Collection
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from ...data.cells.scales.naming import SOC
+from ...data.cells.scales.naming import EARLIER_CURRENT, SOC
 from ...data.series import Array
 from ...models.inference.problem import InferenceProblem, any_failed
 from ...models.numerics.response import Response
@@ -16,7 +17,7 @@ from ...models.numerics.response import Response
 LEAST_SHARE = 0.8  # of a run's duration that the model must follow in the end
 _STEPS = (0.0, 0.1, 0.25, 0.5, 1.0, 2.0, 3.0)  # along the direction of `_relaxed`
 _LAST_RESORT = 0.5  # the step at which runs are cut short
-_SOC_STEP = 0.1
+_SOC_STEP = 0.01
 _NEAR = 0.2  # V; the last rows before a breakdown are further off, and would dominate the fit
 
 
@@ -29,12 +30,14 @@ class FeasibleStart(NamedTuple):
 
 def feasible_start(problem: InferenceProblem, guess: Array, least_share: float) -> FeasibleStart:
     """The nearest such point to the guess. Where there is none, the runs lose their ends."""
+    failed: set[int] = set()
     for step in _STEPS:
-        point = _relaxed(problem, guess, step)
+        point = _relaxed(problem, guess, step, failed)
         responses = problem.respond(point)
         if not any_failed(responses):
             return FeasibleStart(problem, point, responses, [])
-    point = _relaxed(problem, guess, _LAST_RESORT)
+        failed = failed or {index for index, response in enumerate(responses) if response.failure}
+    point = _relaxed(problem, guess, _LAST_RESORT, failed)
     problem, notes = followed_part(problem, point, least_share)
     return FeasibleStart(problem, point, [response.whole() for response in problem.respond(point)], notes)
 
@@ -62,10 +65,17 @@ def followed_part(problem: InferenceProblem, point: Array, least_share: float) -
     return replace(problem, runs=tuple(runs)), notes
 
 
-def _relaxed(problem: InferenceProblem, guess: Array, step: float) -> Array:
-    """Toward a cell with faster transport and more capacity, that starts further from the end that it runs to."""
+def _relaxed(problem: InferenceProblem, guess: Array, step: float, failed: Collection[int]) -> Array:
+    """Toward a cell with faster transport and more capacity. A `failed` run starts further from the end it runs to."""
     parameters = problem.parameters
-    discharges = sum(run.protocol.discharged[-1] for run in problem.runs) > 0
-    soc_step = _SOC_STEP if discharges else -_SOC_STEP
-    direction = np.array([soc_step if p.argument == SOC else p.traits.ease * p.logarithmic for p in parameters])
-    return np.clip(parameters.from_free(parameters.to_free(guess) + step * direction), *parameters.bounds)
+    direction = np.array([p.traits.ease * p.logarithmic for p in parameters])
+    point = parameters.from_free(parameters.to_free(guess) + step * direction)
+    for index in failed:
+        columns = problem.columns[index]
+        if SOC in columns:
+            soc = guess[columns[SOC]]
+            moved = soc + step * _SOC_STEP * (1 if problem.runs[index].protocol.discharged[-1] > 0 else -1)
+            point[columns[SOC]] = np.clip(moved, min(soc, 0.0), max(soc, 1.0)) if problem.has_physical_prior else moved
+        if EARLIER_CURRENT in columns:
+            point[columns[EARLIER_CURRENT]] *= np.exp(-4 * step)
+    return np.clip(point, *parameters.bounds)

@@ -12,7 +12,7 @@ from ...models.inference.information import variances
 from ...models.inference.posterior import Posterior
 
 _ON_BOUND = 1e-3  # in the search's coordinates
-_FROM_DATA = 0.5  # the least share at which a parameter with a physical prior counts as determined
+FROM_DATA = 0.5  # the least share at which a parameter with a physical prior counts as determined
 
 
 class Intervals:
@@ -25,7 +25,8 @@ class Intervals:
     def _prior_variances(self) -> Array:
         if not self.posterior.problem.has_prior:
             return np.full(len(self._parameters), np.inf)
-        return variances(self.posterior.prior_information)
+        jacobian = self.posterior.problem.believed.prior_residuals(self.posterior.point)[1]
+        return variances(jacobian.T @ jacobian)
 
     def estimate(self, place: int, variance: float) -> Estimate:
         """Of one parameter, were its variance this."""
@@ -41,7 +42,7 @@ class Intervals:
             found,
             low=max(found.low, parameter.bounds[0]),
             high=min(found.high, parameter.bounds[1]),
-            identifiable=found.identifiable and (found.from_data is None or found.from_data >= _FROM_DATA),
+            identifiable=found.identifiable and (found.from_data is None or found.from_data >= FROM_DATA),
         )
 
     @cached_property

@@ -14,11 +14,10 @@ from ...models.inference.posterior import Posterior
 from ...models.inference.problem import InferenceProblem, any_failed
 from ...models.numerics.response import Response
 from ...models.quantity import VOLTAGE
+from ...models.runs.lags import lagged
 
 _MOST_OF_IT = 0.5  # share of the squared residuals that a cause must explain to be named
-_SAMPLES = (
-    40  # effective ones that smooth residuals are taken to be worth, when a pattern of more columns is to earn them
-)
+_SAMPLES = 40  # effective ones that smooth residuals are taken to be worth
 _LINEAR = 0.1  # of the misfit at the guess, which a linear account of it cannot be expected to explain
 _UNSURE = 0.1  # share of the misfit that is too little to tell two causes apart
 _ODD = 3.0  # times the other runs' error
@@ -43,23 +42,13 @@ class _Rows:
     errors: Array
 
 
-def _lagged(values: Array, steps: Array) -> Array:
-    """A first-order lag behind `values`, with `steps` in units of its time constant."""
-    lag = 0.0
-    found = []
-    for value, kept in zip(values.tolist(), np.exp(-steps).tolist(), strict=True):
-        lag = value + kept * (lag - value)
-        found.append(lag)
-    return np.array(found)
-
-
 def _warmth(rows: _Rows) -> list[Array]:
-    warmth = _lagged(rows.c_rate**2, np.diff(rows.time, prepend=rows.time[0]) / _COOLING)
+    warmth = lagged(rows.c_rate**2, np.diff(rows.time, prepend=rows.time[0]) / _COOLING)
     return [rows.c_rate, warmth * rows.c_rate]
 
 
 def _direction(rows: _Rows) -> list[Array]:
-    return [_lagged(np.sign(rows.c_rate), np.abs(np.diff(rows.drawn, prepend=0.0)) / _SWITCHING)]
+    return [lagged(np.sign(rows.c_rate), np.abs(np.diff(rows.drawn, prepend=0.0)) / _SWITCHING)]
 
 
 # What each cause would add to the voltage, whether it also frees each run's initial state, and what to say of it.

@@ -1,50 +1,101 @@
 """The few sentences that a fit of a real cell opens with."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
 from ...data import Parameter
 from ...data.cells.scales.naming import LITHIUM, find_parameter
+from ..groups import Group
 from ..result import Comparison, Fit
+from ..start.auto_cell import CellOrigin
+from .coverage import coverage
 
 _NOTABLE = 0.01  # a change of capacity that is worth a sentence, if its interval excludes none
+_UNDECIDED = 6.0  # of the deviance: a Bayes factor of 20
 _AMOUNTS = {LITHIUM: "cyclable lithium", "active_p": "positive active material", "active_n": "negative active material"}
 
 
-def summary(fit: Fit) -> Iterator[str]:
+def summary(fit: Fit, considered: Sequence[str]) -> Iterator[str]:
+    """`considered` are the unknowns that were left at the file's values."""
+    if fit.start:
+        yield _origin(fit.start)
     yield from _prediction(fit)
     scales = {name: p for name, p in fit.parameters.items() if not find_parameter(fit.cell, name).per_run}
-    if usable := [f"{name} {p.scale:.3g} ± {p.std:.2g}" for name, p in scales.items() if p.identifiable]:
+    open_ones = [name for name, p in scales.items() if not p.identifiable]
+    if fit.cell.generic and fit.groups:
+        yield from _groups(fit.groups)
+    elif usable := [f"{name} {p.scale:.3g} ± {p.std:.2g}" for name, p in scales.items() if p.identifiable]:
         yield f"The data determine these multiples of the cell file's values: {', '.join(usable)}."
-    if open_ones := [name for name, p in scales.items() if not p.identifiable]:
+    if open_ones and not (fit.cell.generic and fit.groups):
         yield (
             f"The data do not determine {', '.join(open_ones)}: the fitted cell needs these values as they are, but do "
             "not quote them or carry them to another model."
         )
         yield _next_test([find_parameter(fit.cell, name) for name in open_ones])
-    yield from _balance(fit)
+    if fit.experience is not None:
+        yield from coverage(fit.experience)
+    if "thermal.cooling" in considered:
+        yield "No run has the cell's temperature, so its heating is as the cell file has it, and was not fitted."
+    if not fit.start:
+        yield from _balance(fit)
 
 
-def _millivolts(runs: Sequence[Comparison], before: bool = False) -> str:
-    return f"{1e3 * np.mean([run.rmse_before if before else run.rmse for run in runs]):.3g}"
+def millivolts(volts: float) -> str:
+    """To three digits, and never with an exponent."""
+    return np.format_float_positional(1e3 * volts, 3, fractional=False, trim="-") if volts >= 1e-6 else "under 0.001"
+
+
+def _mean(runs: Sequence[Comparison], before: bool = False) -> float:
+    return float(np.mean([run.rmse_before if before else run.rmse for run in runs]))
+
+
+def _origin(origin: CellOrigin) -> str:
+    low, high = origin.voltage_window
+    ties = [own for own in origin.pairings if own.deviance and own.deviance < _UNDECIDED]
+    doubt = f" The logs hardly tell it from {ties[0].cathode} and {ties[0].anode}." if ties else ""
+    return (
+        f"The cell was built from the logs: {origin.cathode} and {origin.anode}, {origin.capacity:.3g} A h from "
+        f"{low:g} to {high:g} V, built for {origin.build}.{doubt}"
+    )
 
 
 def _prediction(fit: Fit) -> Iterator[str]:
+    def beside(volts: float, verb: str) -> str:
+        start = "the starting cell" if fit.start else "the cell file"
+        return f"{start} {verb} {millivolts(volts)} mV" if np.isfinite(volts) else f"{start} cannot follow"
+
     warmth = [error for run in fit.runs if (error := run.temperature_rmse) is not None]
     also = f", and the temperature to {np.mean(warmth):.2g} K" if warmth else ""
-    yield (
-        f"The fitted cell follows the voltage to {1e3 * fit.rmse:.3g} mV RMS{also}; the cell file gave "
-        f"{1e3 * fit.rmse_before:.3g} mV."
-    )
+    yield f"The fitted cell follows the voltage to {millivolts(fit.rmse)} mV RMS{also}; {beside(fit.rmse_before, 'gave')}."
     for runs, which in ((fit.validation, "the runs that it has not seen"), (fit.left_out, "each run from the others")):
-        if runs:
+        if lost := [run.measurement.name or "a run" for run in runs if not run.followed]:
+            yield f"The fitted cell does not predict {which}: it has no solution to the end of {', '.join(lost)}."
+        elif runs:
             yield (
-                f"The fitted cell predicts {which} to {_millivolts(runs)} mV on average, where the cell file gives "
-                f"{_millivolts(runs, before=True)} mV."
+                f"The fitted cell predicts {which} to {millivolts(_mean(runs))} mV on average, where "
+                f"{beside(_mean(runs, before=True), 'gives')}."
             )
     if not fit.validation and not fit.left_out:
         yield "How well it predicts is untested, and a small residual does not show it; add a run with --validate."
+
+
+def _groups(groups: Mapping[str, Group]) -> Iterator[str]:
+    known = [
+        f"{name.replace('_', ' ')} {_in_handy_units(group)} ± {100 * group.std / group.scale:.0f} %"
+        for name, group in groups.items()
+        if group.identifiable and group.std
+    ]
+    if known:
+        yield f"The data determine the {', '.join(known)}."
+    if open_ones := [name.replace("_", " ") for name, group in groups.items() if not group.identifiable]:
+        yield f"They do not determine the {', '.join(open_ones)}."
+    yield "The diffusivities and rate constants rest on an assumed geometry, so quote only those groups."
+
+
+def _in_handy_units(group: Group) -> str:
+    value, unit = (1e3 * group.value, "mΩ") if group.unit == "ohm" else (group.value, group.unit)
+    return f"{np.format_float_positional(value, 3, fractional=False, trim='-')} {unit}"
 
 
 def _next_test(parameters: Sequence[Parameter]) -> str:

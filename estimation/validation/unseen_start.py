@@ -8,6 +8,7 @@ import numpy as np
 from ...data import Measurement
 from ...data.cells.scales import naming
 from ...data.parameters import ParameterSet
+from ...data.series import Array
 from ...models import Conditions
 from ...models.inference.discrepancy import row_stds
 from ...models.inference.problem import InferenceProblem
@@ -15,6 +16,7 @@ from ...models.inference.unknowns import Beliefs, collect_unknowns, physical_pri
 from ...models.numerics.cell_model import CellModel
 from ...models.numerics.horizon import without_instants
 from ...models.quantity import TEMPERATURE, VOLTAGE
+from ...models.runs.sampling import sample_weights
 from ...models.runs.time_series import ESTIMATED, GIVEN, LOADED, RELAXING, RESTED, MeasuredSeries
 from ..optimise.least_squares import least_squares
 from ..optimise.multistart import multistart
@@ -86,21 +88,24 @@ def _fitted_state(
     if not unknowns:
         return 0.0, run.values()
     parameters = ParameterSet(tuple(unknowns), physical_prior(model, unknowns))
-    run = replace(run.observing([VOLTAGE.name]), stds={VOLTAGE.name: _row_stds(run, discrepancy)})
+    stds = beginning_stds(run, run.protocol.take(slice(1, None)), discrepancy)
+    run = replace(run.observing([VOLTAGE.name]), stds={VOLTAGE.name: stds})
     model = model.covering([*parameters.names, *run.values()])
     problem = InferenceProblem(model, (run,), scales, parameters, initial_errors(request), True)
     optimum = least_squares(problem.on(model, parameters.centre), parameters.centre, 1e-3, most=20)
     return optimum.cost, run.values() | parameters.named(optimum.point)
 
 
-def _row_stds(run: MeasuredSeries, discrepancy: float) -> np.ndarray:
-    """The discrepancy grows with the voltage's departure from its first value, and later rows share a few samples."""
+def beginning_stds(run: MeasuredSeries, rows: Measurement, discrepancy: float) -> Array:
+    """Of each of a run's first rows.
+
+    The discrepancy grows with the voltage's departure from its first value, and later rows share a few samples.
+    """
     assumed = run.assumptions.validation
-    rows = run.protocol
-    departure = np.maximum.accumulate(np.where(rows.set_aside[1:], 0.0, np.abs(rows.voltage[1:] - rows.voltage[0])))
+    departure = np.maximum.accumulate(np.where(rows.set_aside, 0.0, np.abs(rows.voltage - rows.voltage[0])))
     in_rows = np.hypot(discrepancy, assumed.dynamic_error * departure)
     if run.beginning != LOADED:
         in_rows[0] = min(in_rows[0], run.assumptions.discrepancy.rested_voltage)
-    weights = run.sample_weights.copy()
-    weights[1:] *= min(1.0, assumed.samples / max(weights[1:].sum(), 1e-9))
+    later = sample_weights(rows, run.cell.one_c, run.assumptions.sampling)
+    weights = np.r_[1.0, later * min(1.0, assumed.samples / max(later.sum(), 1e-9))]
     return row_stds(weights, VOLTAGE.noise, in_rows)

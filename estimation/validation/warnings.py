@@ -9,6 +9,7 @@ from ...models.inference.posterior import Posterior
 from ...models.runs.time_series import ESTIMATED, FROM_CELL, FROM_REST, trimmed_range
 from ..result import Fit
 from .diagnosis import diagnosis
+from .summary import millivolts
 
 _SOURCES = {
     FROM_CELL: "the cell file, which the first voltage agrees with",
@@ -19,6 +20,7 @@ _MOST_GROUPS = 4  # that a sentence names
 _POOR = 0.02  # V in a run, above which the cause is sought
 _POOR_IF_IDEAL = 0.002
 _WORSE = 1.1  # times the error of the cell file, plus a millivolt
+_SHORT = 0.005  # of the capacity
 _UNSTEADY = 5.0  # K
 
 
@@ -30,7 +32,7 @@ def warnings(fit: Fit, posterior: Posterior, guess: Array) -> Iterator[str]:
     if not has_priors and not fit.residual_test.passed:
         widened = "; the intervals allow for their correlation" if fit.noise.lag_one else ""
         yield (
-            f"The residuals ({1e3 * fit.rmse:.3g} mV, lag-one correlation {fit.residual_test.lag_one:.2f}) are more "
+            f"The residuals ({millivolts(fit.rmse)} mV, lag-one correlation {fit.residual_test.lag_one:.2f}) are more "
             f"than measurement noise{widened}."
         )
     if max(run.rmse for run in fit.runs) > (_POOR if has_priors else _POOR_IF_IDEAL):
@@ -59,10 +61,15 @@ def _conditions(fit: Fit) -> Iterator[str]:
         )
     for run in fit.runs:
         ambient = run.measurement.channels.get(AMBIENT, np.empty(0))
-        if (varied := trimmed_range(ambient)) > _UNSTEADY:
+        if ramps := run.conditions.ambient_ramps:
+            changes = "; ".join(
+                f"by {change:+.1f} K from {start:.0f} to {start + length:.0f} s" for start, length, change in ramps
+            )
+            yield f"The ambient temperature of {run.measurement.name or 'a run'} changes {changes}."
+        elif (varied := trimmed_range(ambient)) > _UNSTEADY:
             yield (
                 f"The ambient temperature of {run.measurement.name or 'a run'} varies by {varied:.0f} K, but the model "
-                "takes it to be constant; fit its steady parts as separate runs, with --start and --end."
+                "takes it to be constant; add the effect heat, or fit its steady parts as separate runs."
             )
 
 
@@ -75,7 +82,7 @@ def _identifiability(fit: Fit) -> Iterator[str]:
     if unknown := [name for name, p in fit.parameters.items() if not p.identifiable and not p.at_bound]:
         subset = fit.identifiability.largest_subset
         offer = f"These data can determine --estimate {','.join(subset)}." if subset else "These data determine none."
-        if not fit.summary:  # which says so itself; with priors, leaving one out would only hide that it is uncertain
+        if fit.window is None:  # otherwise the summary says so, and leaving one out would only hide its uncertainty
             yield f"Not identifiable: {', '.join(unknown)}. {offer}"
         if groups := fit.identifiability.confounded:
             shown = "; ".join(" / ".join(group) for group in sorted(groups, key=len)[:_MOST_GROUPS])
@@ -90,10 +97,12 @@ def _predictions(fit: Fit) -> Iterator[str]:
             if not run.followed:
                 rows = f"{len(run.voltage)} of the {len(run.measurement.time)} rows"
                 yield f"{who} follows only {rows} of {name}; its score covers those."
+            elif run.charge_short > _SHORT * fit.cell.capacity:
+                yield f"{who} is held at a voltage limit in {name}, and passes {run.charge_short:.2g} A h too little."
             if len(run.voltage_before) >= len(run.voltage) and run.rmse > _WORSE * run.rmse_before + 1e-3:
                 yield (
-                    f"Warning: {who.lower()} predicts {name} worse than the cell file does ({1e3 * run.rmse:.3g} mV "
-                    f"beside {1e3 * run.rmse_before:.3g}), so trust the fitted cell only for runs like its own."
+                    f"Warning: {who.lower()} predicts {name} worse than the cell file does ({millivolts(run.rmse)} mV "
+                    f"beside {millivolts(run.rmse_before)}), so trust the fitted cell only for runs like its own."
                 )
 
 

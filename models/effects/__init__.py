@@ -2,10 +2,14 @@
 
 from .balance import BALANCE
 from .diffusivity import DIFFUSIVITY
+from .electrolyte import ELECTROLYTE
 from .heat import HEAT
 from .hysteresis import HYSTERESIS
+from .kinetics import KINETICS
 from .potential import POTENTIAL
 from .resistance import RESISTANCE
+from .sensors import SENSORS
 
-BUILTIN_EFFECTS = {effect.name: effect for effect in (BALANCE, POTENTIAL, RESISTANCE, HEAT, HYSTERESIS, DIFFUSIVITY)}
+_IN_ORDER = (BALANCE, POTENTIAL, RESISTANCE, HEAT, HYSTERESIS, DIFFUSIVITY, ELECTROLYTE, SENSORS, KINETICS)
+BUILTIN_EFFECTS = {effect.name: effect for effect in _IN_ORDER}
 EFFECTS = tuple(BUILTIN_EFFECTS)

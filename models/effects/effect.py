@@ -1,6 +1,6 @@
 """What an effect is. The built-in ones and a user's own are the same thing."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import NamedTuple
 
@@ -21,6 +21,7 @@ class RunContext(NamedTuple):
     has_temperature: bool  # in its log
     is_reference: bool  # it is the first run of the cell, whose fixture counts as part of the cell
     assumptions: InitialState
+    conditions: Mapping[str, float]  # as far as they are known or guessed
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,9 @@ class Effect:
         A function of the cell and all unknowns that gives a matrix to add to their prior covariance.
     inequalities
         A function of the same that gives A and b, such that A times their values may not exceed b.
+    considered
+        A function of all runs' contexts that gives those of `parameters` which these runs cannot tell. A fit leaves
+        them at the file's values, and its intervals allow for their priors.
     stage
         Its place in the order in which a fit frees the unknowns. The parameters that were asked for come at 40, and
         the built-in effects from 10 to 70.
@@ -52,6 +56,7 @@ class Effect:
     per_run: Callable[[RunContext], Sequence[Parameter]] | None = None
     covariance: Callable[[Cell, Sequence[Parameter]], Array] | None = None
     inequalities: Callable[[Cell, Sequence[Parameter]], tuple[Array, Array]] | None = None
+    considered: Callable[[Sequence[RunContext]], Sequence[str]] | None = None
     stage: int = 35
 
     def __post_init__(self) -> None:

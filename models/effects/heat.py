@@ -1,9 +1,13 @@
 """Self-heating, and what depends on the temperature. The heat balance is in `physics/thermal.py`."""
 
+from collections.abc import Sequence
+
 from ...data import Cell, Parameter
-from ...data.cells.scales.naming import AMBIENT, INITIAL_RISE, find_parameter
+from ...data.cells.scales.naming import AMBIENT, AMBIENT_RAMPS, INITIAL_RISE, find_parameter
 from ...data.cells.scales.scaled import SIDES
 from .effect import Effect, RunContext, curve_names, unblended_sides
+
+_OTHER_AMBIENT = 5.0  # K, over which a usual activation energy changes a rate by a quarter
 
 
 def _shared(cell: Cell) -> list[str]:
@@ -18,7 +22,19 @@ def _shared(cell: Cell) -> list[str]:
 
 def _surroundings(run: RunContext) -> list[Parameter]:
     """Only a logged temperature can correct them."""
-    return [find_parameter(run.cell, name) for name in (AMBIENT, INITIAL_RISE)] if run.has_temperature else []
+    ramps = [name for ramp in AMBIENT_RAMPS for name in ramp if name in run.conditions]
+    return [find_parameter(run.cell, name) for name in (AMBIENT, INITIAL_RISE, *ramps)] if run.has_temperature else []
 
 
-HEAT = Effect("heat", _shared, per_run=_surroundings, stage=30)
+def _without_a_thermometer(runs: Sequence[RunContext]) -> list[str]:
+    """Heat would otherwise stand in for whatever else lowers a resistance over time."""
+    if any(run.has_temperature for run in runs):
+        return []
+    cell = runs[0].cell
+    ambients = [run.conditions.get(AMBIENT, cell.temperature) for run in runs]
+    changes = [abs(run.conditions.get(change, 0.0)) for run in runs for _, _, change in AMBIENT_RAMPS]
+    several = max(max(ambients) - min(ambients), *changes) > _OTHER_AMBIENT
+    return [name for name in _shared(cell) if name.startswith("thermal.") or not several]
+
+
+HEAT = Effect("heat", _shared, per_run=_surroundings, considered=_without_a_thermometer, stage=30)

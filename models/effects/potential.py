@@ -28,6 +28,7 @@ def _coefficients(unknowns: Sequence[Parameter]) -> Iterator[tuple[str, dict[int
 def _broad_errors(cell: Cell, unknowns: Sequence[Parameter]) -> Array:
     """A squared-exponential covariance over the stoichiometry, beside the coefficients' independent errors."""
     curve = curves.CURVES["ocp"]
+    broad_spread = curve.broad_spread * (curve.widening if cell.generic else 1.0)
     covariance = np.zeros((len(unknowns), len(unknowns)))
     for path, own in _coefficients(unknowns):
         centres = curves.centres(cell, path)
@@ -35,7 +36,7 @@ def _broad_errors(cell: Cell, unknowns: Sequence[Parameter]) -> Array:
         where = np.array([centre_of[coefficient.name] for coefficient in own.values()])
         distances = (where[:, None] - where) / (curve.broad_length * np.ptp(centres))
         places = np.array(list(own))
-        covariance[np.ix_(places, places)] = curve.broad_spread**2 * np.exp(-(distances**2) / 2)
+        covariance[np.ix_(places, places)] = broad_spread**2 * np.exp(-(distances**2) / 2)
     return covariance
 
 

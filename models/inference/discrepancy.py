@@ -49,9 +49,10 @@ class DiscrepancyErrors:
         return known.get(output, noise)
 
     def _largest(self, output: str) -> float:
-        if output != VOLTAGE.name:
-            return np.inf
-        return self.assumptions.staged_voltage if self.staged else self.assumptions.largest_voltage
+        assumed = self.assumptions
+        if output == VOLTAGE.name:
+            return assumed.staged_voltage if self.staged else assumed.largest_voltage
+        return assumed.staged_temperature if self.staged and output == TEMPERATURE.name else np.inf
 
     def standard_deviations(self, run: Run, response: Response, index: int = 0) -> dict[str, Array]:
         errors = self.of_runs[index] if self.of_runs else self.pooled

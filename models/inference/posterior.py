@@ -11,7 +11,7 @@ from ...data.series import Array
 from ..numerics.response import Response
 from .errors import FitSummary, Score
 from .information import invert_information
-from .problem import InferenceProblem
+from .problem import CONSIDERED_WIDTH, InferenceProblem
 
 _ROUNDING = 1e-13  # of a sum over thousands of rows
 _NO_SENSITIVITY = 1e-10  # of a column of the Jacobian: rounding error, as at rest
@@ -52,7 +52,13 @@ class Posterior:
 
     @cached_property
     def score_covariance(self) -> Array:
-        return self.score.covariance / self.problem.errors.scale**4 + self.prior_information
+        """A considered parameter is further from the centre than its narrowed prior says.
+
+        This makes the sandwich the consider covariance (Tapley, Schutz and Born, Statistical Orbit Determination, 6).
+        """
+        factors = np.where(np.isin(self.problem.names, self.problem.considered), 1 / CONSIDERED_WIDTH, 1.0)
+        from_prior = self.prior_information * np.outer(factors, factors)
+        return self.score.covariance / self.problem.errors.scale**4 + from_prior
 
     @property
     def cost(self) -> float:
@@ -95,7 +101,9 @@ class Posterior:
         """The marginal posterior of the scales, for the next design or fit."""
         problem = self.problem
         information = self.hessian
-        if not (problem.has_physical_prior and np.allclose(self.score_covariance, self.hessian, rtol=1e-12, atol=0)):
+        if problem.considered or not (
+            problem.has_physical_prior and np.allclose(self.score_covariance, self.hessian, rtol=1e-12, atol=0)
+        ):
             information = self.hessian @ self._inverse(self.score_covariance)[0] @ self.hessian
         names = problem.scale_names
         scales = problem.scales(self.point)

@@ -22,8 +22,9 @@ from ..runs.time_series import MeasuredSeries
 from ..runs.unlogged_past import start_after_past
 from .errors import ErrorModel, FitSummary, blocks
 from .information import weighted_jacobians
-from .unknowns import inequalities
+from .unknowns import inequalities, narrowed
 
+CONSIDERED_WIDTH = 0.02
 _WORTH_A_THREAD = 1500  # rows of an SPMe
 
 
@@ -41,6 +42,7 @@ class InferenceProblem:
     errors: ErrorModel
     has_physical_prior: bool  # on every unknown
     starts: tuple[Start | None, ...] = ()  # the states that the runs' histories leave
+    considered: tuple[str, ...] = ()  # unknowns that stay put, since their prior is narrowed by `CONSIDERED_WIDTH`
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -53,6 +55,11 @@ class InferenceProblem:
     @property
     def has_prior(self) -> bool:
         return bool(len(self.parameters.root))
+
+    @cached_property
+    def believed(self) -> ParameterSet:
+        """`parameters`, with the prior of the considered ones as wide as it really is."""
+        return replace(self.parameters, prior=narrowed(self.parameters.prior, self.considered, 1 / CONSIDERED_WIDTH))
 
     @property
     def row_count(self) -> int:

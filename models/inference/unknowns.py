@@ -31,6 +31,7 @@ class Unknowns:
 
     parameters: ParameterSet
     by_effect: Mapping[str, tuple[str, ...]]  # without those that were named
+    considered: tuple[str, ...] = ()  # those that a fit leaves at their prior's centre
 
 
 def collect_unknowns(
@@ -74,7 +75,14 @@ def collect_unknowns(
     prior = _for_each_run(beliefs.prior, bounded)
     if effects:
         prior = prior.over(physical_prior(model, bounded, beliefs.scales, widths))
-    return Unknowns(ParameterSet(bounded, prior), {effect: tuple(names) for effect, names in by_effect.items()})
+    contexts = [run.context(index == 0) for index, run in enumerate(runs)]
+    untold = {name for effect in definitions if effect.considered and runs for name in effect.considered(contexts)}
+    untold -= set() if beliefs.prior.wanted else set(beliefs.prior.names)  # the user's own prior asks for a fit
+    return Unknowns(
+        ParameterSet(bounded, prior),
+        {effect: tuple(names) for effect, names in by_effect.items()},
+        tuple(name for names in by_effect.values() for name in names if name in untold),
+    )
 
 
 def shared_unknowns(model: CellModel, effect: str, named: Iterable[Parameter] = ()) -> list[Parameter]:
@@ -108,6 +116,12 @@ def physical_prior(
     logarithmic = tuple(p.name for p in parameters if p.logarithmic)
     information = np.linalg.inv(correlation) / np.outer(stds, stds)
     return Prior(names, information, dict(zip(names, means.tolist(), strict=True)), logarithmic)
+
+
+def narrowed(prior: Prior, names: Sequence[str], factor: float) -> Prior:
+    """With these independent of the others, and their standard deviations multiplied by `factor`."""
+    own = replace(prior, names=tuple(names), information=prior.about(names) / factor**2)
+    return own.over(prior) if names else prior
 
 
 def inequalities(model: CellModel, parameters: ParameterSet) -> tuple[Array, Array]:

@@ -2,7 +2,7 @@
 
 import math
 from bisect import bisect_left
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property, lru_cache, partial
 from typing import Any
@@ -14,7 +14,7 @@ from pyomo.dae.plugins.colloc import Collocation_Discretization_Transformation
 
 from ...data import PARAMETERS, Cell, InputError, Parameter, Protocol
 from ...data.cells import EFFECTS as SWITCHES
-from ...data.cells.scales.naming import SOC, find_parameter
+from ...data.cells.scales.naming import CLOCK, CONTROLS, SOC, find_parameter
 from ...data.series import Array
 from ...solvers import SolveError
 from ...solvers.copies import QuicklyCloned
@@ -25,7 +25,9 @@ from ...solvers.stepper import Start, Stepper, Stop
 from ..discretisation.grids import FiniteVolumes, Grid, Stack, sphere
 from ..discretisation.mesh import Mesh, Timeline, macro_step_ends, timeline
 from ..model import Model
+from ..physics.control import add_applied_current, add_control_law, add_controlled_current
 from ..properties import Properties
+from ..quantity import CHARGE, CURRENT, Quantity
 from .compilation import Compiled, compiled
 from .compilation import argument as argument
 from .response import OutOfRangeError, Response
@@ -43,6 +45,7 @@ class CellModel:
     mesh: Any = None  # a Mesh; without gaps once constructed
     effects: tuple[str, ...] = ()  # those of heat and hysteresis that the equations have
     further: tuple[str, ...] = ()  # its arguments beside the short names, the model's own and the state of charge
+    controlled: bool = False  # the input is a cycler's setpoint, and the current follows from `physics/control.py`
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "cell", self.model.complete(self.cell))
@@ -63,6 +66,10 @@ class CellModel:
     @cached_property
     def _places(self) -> dict[str, int]:
         return {parameter.name: place for place, parameter in enumerate(self.arguments)}
+
+    @property
+    def argument_names(self) -> Collection[str]:
+        return self._places.keys()
 
     def parameter(self, name: str) -> Parameter:
         """By any of its names, with the unit and bounds that the model gives one of its own."""
@@ -116,6 +123,14 @@ class CellModel:
         wanted = {*self.effects, *effects}
         return replace(self, effects=tuple(effect for effect in SWITCHES if effect in wanted))
 
+    def under_control(self) -> "CellModel":
+        """As a cycler drives it. Only the stepper solves this form."""
+        return replace(self, controlled=True).covering(CONTROLS)
+
+    @property
+    def outputs(self) -> tuple[Quantity, ...]:
+        return (*self.model.outputs, CURRENT, CHARGE) if self.controlled else self.model.outputs
+
     def coarse(self) -> "CellModel":
         """On a mesh that gets a voltage to a few millivolts, in a tenth of the time."""
         mesh = self.mesh
@@ -136,19 +151,25 @@ class CellModel:
         """
         m = QuicklyCloned(name=self.name) if lean else pyo.ConcreteModel(name=self.name)
         m.t = ContinuousSet(initialize=ends, doc="time (s)")
-        m.sample = pyo.Set(initialize=samples, doc="times at which the outputs are read")
+        m.sample = pyo.Set(initialize=ends if self.controlled else samples, doc="times at which the outputs are read")
         m.hold = pyo.Set(initialize=holds, doc="times up to which a current is held")
         m.c_rate = pyo.Var(m.hold, initialize=0.0, doc="current over the 1C current; positive discharges")
         m.c_rate.fix()
 
-        @m.Expression(m.t, doc="applied current (A): a hold includes its right end, which is a Radau point")
-        def I_app(m: Any, t: float) -> Any:
-            return self.cell.one_c * m.c_rate[holds[bisect_left(holds, t)]] if t > ends[0] or t in samples[:1] else 0.0
+        def setpoint(t: float) -> Any:
+            return m.c_rate[holds[bisect_left(holds, t)]] if t > ends[0] or t in samples[:1] else 0.0
 
         collocate = partial(Collocation_Discretization_Transformation().apply_to, m, wrt=m.t, scheme="LAGRANGE-RADAU")
         if lean:
             collocate(nfe=len(ends) - 1, ncp=stages or self.mesh.radau)
-        self.model.write(m, Properties(m, self.cell, self.arguments, self.effects, self.stack, self.particle))
+        p = Properties(m, self.cell, self.arguments, self.effects, self.stack, self.particle)
+        if self.controlled:
+            add_controlled_current(m, p)
+        else:
+            add_applied_current(m, p, setpoint)
+        self.model.write(m, p)
+        if self.controlled:
+            add_control_law(m, p, setpoint)
         if lean:
             write_slopes(m, m.t)
         else:
@@ -220,9 +241,14 @@ class CellModel:
         elements: Timeline | None = None,
     ) -> Start:
         """Where a protocol leaves the cell, and how that depends on the parameters in `by`."""
-        run = self.respond(protocol, values, by, elements=elements, start=start).whole().trajectory
+        if CLOCK in self._places:  # a run's time counts from the end of its history
+            values = {**values, CLOCK: -protocol.duration}
+        return self.end_of(self.respond(protocol, values, by, elements=elements, start=start), values)
+
+    def end_of(self, response: Response, values: Mapping[str, float]) -> Start:
+        run = response.whole().trajectory
         slopes = np.zeros((run.stages.shape[2], len(self.arguments)))
-        slopes[:, self.places(by)] = run.state_sensitivities[-1]
+        slopes[:, self.places(response.by)] = run.state_sensitivities[-1]
         return Start(run.stages[-1, -1], slopes, self.vector(values))
 
     def _explain(self, stop: Stop, time: float) -> OutOfRangeError | SolveError:

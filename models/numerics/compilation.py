@@ -31,6 +31,8 @@ class Compilable(Protocol):
     def mesh(self) -> Mesh: ...
     @property
     def arguments(self) -> tuple[Parameter, ...]: ...
+    @property
+    def outputs(self) -> tuple[Quantity, ...]: ...
     def build(self, ends: Sequence[float], samples: Sequence[float], holds: Sequence[float], stages: int) -> Any: ...
     def in_layer(self, layer: str, key: Key) -> bool: ...
 
@@ -96,7 +98,10 @@ def _compile(model: Compilable) -> Compiled:
         found = dae.rows(quantity.variable)
         return [row for row in found if not quantity.layer or model.in_layer(quantity.layer, dae.keys[row])]
 
-    outputs = tuple(output for output in model.model.outputs if rows(output))
+    by_name: dict[str, Quantity] = {}
+    for output in filter(rows, model.outputs):
+        by_name.setdefault(output.name, output)
+    outputs = tuple(by_name.values())
     if not rows(VOLTAGE) or any(len(rows(output)) > 1 for output in outputs):
         raise InputError(
             f"The model {model.model.name!r} needs m.voltage, and each other output, indexed by time alone."

@@ -27,6 +27,6 @@ def add_butler_volmer(
             shape = pyo.sqrt(c_e(t, s) * theta * (1 - theta))
         else:
             shape = p.of(k, "exchange_current_shape", theta)
-        i_0 = p.k(k, T) * (p.c_max(k) * p.c_e0**0.5) * shape
+        i_0 = p.k(k, T) * (p.c_max(k) * p.c_e0**0.5) * shape * p.of(k, "rate_factor", theta)
         # Solved for the overpotential: Newton's method converges from much farther on asinh than on sinh.
         return eta(t, s) == p.beta(T) * pyo.asinh(reaction.flux(m, t, s) / (2 * i_0))

@@ -5,6 +5,7 @@ from typing import Any
 
 import pyomo.core as pyo
 
+from ...data.cells.scales.naming import VOLTAGE_OFFSET
 from ..properties import Properties
 from .sites import Reaction
 from .thermal import add_heat_balance
@@ -26,6 +27,6 @@ def add_terminals(m: Any, p: Properties, reaction: Reaction, across: Callable[[f
 
     @m.Constraint(m.sample)
     def terminal_voltage(m: Any, t: float) -> Any:
-        return m.voltage[t] == voltage(t)
+        return m.voltage[t] == voltage(t) + p.condition(VOLTAGE_OFFSET, 0)
 
     add_heat_balance(m, p, reaction, voltage)

@@ -28,7 +28,7 @@ from .time_series import (
 )
 
 _SCAN_ROWS = 200
-_EARLIER_C_RATE = 0.3  # the first guess of what a relaxing cell had
+_EARLIER_C_RATE = 0.01  # the first guess of what a relaxing cell had; even a full one bears that
 _FAR = 0.2  # V; in the scan a larger error, or a row that the model does not reach, counts as this
 _MEDIAN_SECOND_DIFFERENCE = 1.65  # of the size of white noise's second differences, in standard deviations
 

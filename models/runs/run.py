@@ -6,7 +6,7 @@ from typing import Any, Protocol
 from ...data import Parameter
 from ...data.series import Array
 from ...solvers.stepper import Start
-from ..effects.effect import Effect
+from ..effects.effect import Effect, RunContext
 from ..numerics.cell_model import CellModel
 from ..numerics.response import Response
 
@@ -40,6 +40,9 @@ class Run(Protocol):
 
     def values(self) -> dict[str, float]:
         """Its conditions, by the names that the models take."""
+
+    def context(self, is_reference: bool) -> RunContext:
+        """What an effect may ask of it."""
 
     def unknowns(self, effects: Sequence[Effect], is_reference: bool) -> dict[Parameter, str | None]:
         """The conditions that are estimated, with their priors; and the effect that brings each, if one does."""

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import chain
 from typing import Any, Self
 
 import numpy as np
@@ -81,9 +82,13 @@ class TimeSeries:
     def values(self) -> dict[str, float]:
         return self.conditions.differing_from(self.cell)
 
+    def context(self, is_reference: bool) -> RunContext:
+        sensed = TEMPERATURE.name in self.noise
+        return RunContext(self.cell, self.soc, sensed, is_reference, self.assumptions.initial_state, self.values())
+
     def unknowns(self, effects: Sequence[Effect], is_reference: bool) -> dict[Parameter, str | None]:
         assumed = self.assumptions.initial_state
-        context = RunContext(self.cell, self.soc, TEMPERATURE.name in self.noise, is_reference, assumed)
+        context = self.context(is_reference)
         own = [naming.SOC] if self.soc_source == ESTIMATED else []
         own += _UNLOGGED_PAST.get(self.beginning, ())
         found: dict[str, tuple[Parameter, str | None]] = {
@@ -95,7 +100,8 @@ class TimeSeries:
         means = self.conditions.values() | {naming.EARLIER_CURRENT: self.earlier_c_rate}
         stds = {naming.SOC: assumed.prepared_soc_std if self.soc_source == GIVEN else assumed.read_soc_std}
         # What the user gave is known, except that a log corrects its ambient and an unconfirmed state of charge.
-        known = self.conditions.values().keys() - {naming.AMBIENT} - (set() if self.soc_confirmed else {naming.SOC})
+        corrected = {naming.AMBIENT, *chain(*naming.AMBIENT_RAMPS), *([] if self.soc_confirmed else [naming.SOC])}
+        known = self.conditions.values().keys() - corrected
         return {
             replace(p, value=means.get(name, p.value), spread=stds.get(name, p.spread)): effect
             for name, (p, effect) in found.items()

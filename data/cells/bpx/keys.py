@@ -63,6 +63,7 @@ PHASES = ("Primary", "Secondary")
 # Under "User-defined", for what only celldoe reads.
 OWN = "celldoe: "
 IDEAL = OWN + "ideal"
+SENSOR = {"sensor_lag": OWN + "sensor lag [s]", "sensor_share": OWN + "sensor share"}
 SIGNATURE = "Written by celldoe."
 
 
@@ -103,6 +104,10 @@ def old_hysteresis(side: str) -> dict[str, tuple[str, ...]]:
 def exchange_current_shape(side: str) -> str:
     """About:Energy's name."""
     return f"{electrode(side)} exchange-current density pre-multiplier"
+
+
+def rate_factor(side: str) -> str:
+    return f"{electrode(side)} rate factor (celldoe)"
 
 
 def is_old(version: str) -> bool:

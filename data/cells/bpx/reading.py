@@ -8,6 +8,7 @@ import json
 import re
 from collections.abc import Mapping
 from dataclasses import replace
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -29,12 +30,19 @@ from .user_defined import UserDefined
 
 _SIZE = Range("", 0, 1e6, "check the value and its unit")
 _SWITCH = Range("", 0, 1)
+_SINCE_VERSION_3 = {"rate_factor": 1.0, "sensor_lag": 0.0, "sensor_share": 1.0}
 
 
 def fingerprint(cell: Cell) -> str:
     """Changes with every physical value of the cell. Cell files keep it, so it stays that of their version 2."""
     document = {**cell_to_document(cell), "format_version": 2, "name": "", "bpx": ""}
-    del document["ideal"]
+    del document["ideal"], document["generic"]
+    parts = [document["thermal"]]
+    for side in keys.SIDES:
+        parts += [document[side], *document[side]["blend"].values()]
+    for part, (key, default) in product(parts, _SINCE_VERSION_3.items()):
+        if part.get(key) == default:
+            del part[key]
     return hashlib.sha256(json.dumps(document).encode()).hexdigest()[:16]
 
 
@@ -178,8 +186,13 @@ def _with_own_entries(cell: Cell, extras: UserDefined) -> Cell:
     materials = (*cell.negative.materials, *cell.positive.materials)
     on = {"heat": False, "hysteresis": any(material.hysteresis_half_width.constant != 0 for material in materials)}
     by_name = cell.name == IDEAL_BY_NAME and keys.IDEAL not in extras.section
+    sensor = {
+        name: extras.number(key, limits_of(cell.thermal, name), getattr(cell.thermal, name))
+        for name, key in keys.SENSOR.items()
+    }
     cell = replace(
         cell,
+        thermal=replace(cell.thermal, **sensor),
         ideal=bool(extras.number(keys.IDEAL, _SWITCH, by_name)),
         migrated=by_name,
         effects=tuple(name for name in EFFECTS if extras.number(keys.OWN + name, _SWITCH, on[name])),

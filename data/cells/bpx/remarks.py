@@ -73,12 +73,14 @@ def _losses(cell: Cell, version: str) -> Iterator[str]:
         )
     if any(material.exchange_current_shape.constant != 0 for side in sides for material in side.materials):
         yield "BPX has one law for the exchange current: PyBaMM's importer ignores this cell's own, under User-defined."
+    if any(material.rate_factor.constant != 1 for side in sides for material in side.materials):
+        yield "BPX has no rate constant that varies with the stoichiometry: other programs see its geometric mean."
     if any(len(side.materials) > 2 for side in sides):
         yield "PyBaMM takes at most two materials in an electrode."
     yield from _states_of_charge(cell, version)
     missing = [name for name in ("volume", "surface") if name not in Remainder.parse(cell.bpx).body]
     if "heat" in cell.effects:
-        missing += [name.replace("_", " ") for name, value in vars(cell.thermal).items() if not value]
+        missing += [name.replace("_", " ") for name in ("heat_capacity", "cooling") if not getattr(cell.thermal, name)]
     if missing:
         listed = " and ".join(filter(None, [", ".join(missing[:-1]), missing[-1]]))
         yield f"The BPX file has typical values for the cell's {listed}, which PyBaMM needs."

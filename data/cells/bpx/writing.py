@@ -120,6 +120,8 @@ class _Writer:
             entries[keys.OWN + "hysteresis"] = int(on)
         if cell.ideal or cell.name == IDEAL_BY_NAME:
             entries[keys.IDEAL] = int(cell.ideal)
+        if (cell.thermal.sensor_lag, cell.thermal.sensor_share) != (0, 1):
+            entries |= {key: getattr(cell.thermal, name) for name, key in keys.SENSOR.items()}
         if cell.model and cell.has_electrolyte:
             entries[f"{keys.OWN}model {cell.model}"] = 1
         return entries | {f"{keys.OWN}custom {name}": value for name, value in cell.custom}
@@ -173,6 +175,9 @@ class _Writer:
         if material.exchange_current_shape.constant != 0:
             key = keys.prefixes(names, index)[0] + keys.exchange_current_shape(side)
             self.extras[key] = self._spell(material.exchange_current_shape, "exchange_current_shape")
+        if material.rate_factor.constant != 1:
+            key = keys.prefixes(names, index)[0] + keys.rate_factor(side)
+            self.extras[key] = self._spell(material.rate_factor, "rate_factor")
         return entries
 
     def _electrolyte(self) -> Entries:

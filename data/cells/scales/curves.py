@@ -23,8 +23,9 @@ class Curve:
     count: int
     step: float
     spread: float  # in steps, of each coefficient
+    widening: float = 2.0  # of all its standard deviations, for a cell that is only typical of its chemistry
     in_exponent: bool = False  # such a curve has a mean of zero over the cell's window
-    crowding: float = 0.0  # the share of the functions that goes where the function is steep
+    crowding: float = 0.0  # the share of the functions that goes where the potential is steep
     sideways: float = 0.0  # standard deviation along the stoichiometry, which counts where the function is steep
     # An error that neighbouring coefficients share: its standard deviation in steps, and its length in windows.
     # Equal coefficients give a curve twice as high as each, so 0.8 steps of a potential are 8 mV.
@@ -34,9 +35,10 @@ class Curve:
 
 CURVES = {
     "ocp": Curve(20, step=0.005, spread=0.6, crowding=0.3, sideways=0.003, broad_spread=0.8),
-    "entropic_coefficient": Curve(5, step=1e-4, spread=1.5),
-    "diffusivity": Curve(6, step=1.0, spread=0.4, in_exponent=True),
-    "hysteresis_half_width": Curve(4, step=1.0, spread=0.5, in_exponent=True),
+    "entropic_coefficient": Curve(5, step=1e-4, spread=1.5, widening=1.0),
+    "diffusivity": Curve(6, step=1.0, spread=0.4, widening=1.5, in_exponent=True, crowding=0.3),
+    "rate_factor": Curve(5, step=1.0, spread=0.4, widening=1.0, in_exponent=True, crowding=0.3),
+    "hysteresis_half_width": Curve(4, step=1.0, spread=0.5, widening=1.0, in_exponent=True),
 }
 
 
@@ -49,7 +51,7 @@ def window(cell: CellValues, path: str, points: int = 801) -> Array:
 
 def centres(cell: CellValues, path: str) -> Array:
     curve, x = CURVES[path.rpartition(".")[2]], window(cell, path)
-    travelled = np.r_[0.0, np.cumsum(np.abs(np.diff(paths.read(cell, path)(x))))]
+    travelled = np.r_[0.0, np.cumsum(np.abs(np.diff(paths.owner(cell, path).ocp(x))))]
     along = np.linspace(0, 1 - curve.crowding, len(x)) + curve.crowding * travelled / (travelled[-1] or 1.0)
     return np.interp(np.linspace(0, along[-1], curve.count), along, x)
 

@@ -21,6 +21,17 @@ SOC, AMBIENT, INITIAL_RISE, CONTACT = "soc", "ambient", "initial_rise", "contact
 INITIAL_HYSTERESIS = {"positive": "hysteresis_p", "negative": "hysteresis_n"}
 # A run that does not start from rest: the C-rate that came before its first current, and the seconds since that step.
 EARLIER_CURRENT, SINCE_STEP = "earlier_current", "time_since_step"
+CURRENT_GAIN = "current_gain"
+VOLTAGE_OFFSET = "voltage_offset"
+# A changing ambient is a sum of ramps. These are the start (s), the length (s) and the change (K) of each.
+AMBIENT_RAMPS = tuple(tuple(f"ambient_ramp.{k}.{part}" for part in ("start", "length", "change")) for k in range(1, 7))
+CLOCK = "ambient_ramp.clock"  # the time at which a simulation begins, counted as those starts are
+# What a cycler is set to, in a controlled model. The last two are 1 where they replace the control of the current.
+LOWEST_VOLTAGE = "control.lowest_voltage"
+HIGHEST_VOLTAGE = "control.highest_voltage"
+POWER_CONTROL = "control.power"
+VOLTAGE_CONTROL = "control.voltage"
+CONTROLS = (LOWEST_VOLTAGE, HIGHEST_VOLTAGE, POWER_CONTROL, VOLTAGE_CONTROL)
 
 # In a blend, a short name stands for that field of every material. Reports show the first part.
 _ALIASES = {
@@ -38,6 +49,7 @@ _ALIASES = {
 _NOT_IN_THE_EQUATIONS = ("capacity", "voltage_min", "voltage_max")
 _MOST_STEPS = 9  # by which a value of zero may grow
 _MOST_SPREADS = 12  # by which a real cell's value may differ from its file's
+_MOST_LOG_SPREADS = 6  # the same in the logarithm
 
 
 def resistance_step(cell: CellValues) -> float:
@@ -84,10 +96,18 @@ def find_parameter(cell: CellValues, name: str) -> Parameter:
 
 
 def plausible(cell: CellValues, parameter: Parameter) -> Parameter:
-    """The parameter within the bounds that a real cell can have. They include the cell's own value."""
-    if parameter.per_run or parameter.shape is not None or LITHIUM in parameter.paths:
+    """The parameter with the prior and the bounds of a real cell. These include the cell's own value."""
+    if parameter.per_run:
+        return parameter
+    if cell.generic:
+        kind = curves.CURVES[parameter.paths[0].rpartition(".")[2]] if parameter.shape else parameter.traits
+        parameter = replace(parameter, spread=kind.widening * parameter.spread)
+    if parameter.shape is not None or LITHIUM in parameter.paths:
         return parameter
     start = parameter.bounds
+    if parameter.logarithmic and parameter.paths[0].partition(".")[0] != paths.CUSTOM:
+        reach = math.exp(_MOST_LOG_SPREADS * parameter.spread)
+        start = min(start[0], 1 / reach), max(start[1], reach)
     if not parameter.logarithmic:
         start = 1 - _MOST_SPREADS * parameter.spread, 1 + _MOST_SPREADS * parameter.spread
     bounds = _within(cell, parameter, start, parameter.traits.physical)
@@ -173,6 +193,16 @@ def _conditions(cell: CellValues) -> dict[str, Parameter]:
         condition(AMBIENT, cell.temperature, "K", 1.0, (200.0, 400.0)),
         condition(INITIAL_RISE, 0.0, "K", 1.0, (-80.0, 80.0), traits=warm),
         condition(CONTACT, 0.0, "ohm", 0.2 * ohms, (-10 * ohms, 10 * ohms)),
+        # A judgement: a cycler's 0.05 % of full scale, on a range of ten times the current, and of 5 V.
+        condition(CURRENT_GAIN, 0.0, "", 0.005, (-0.1, 0.1)),
+        condition(VOLTAGE_OFFSET, 0.0, "V", 0.002, (-0.05, 0.05)),
+        *(condition(start, 0.0, "s", 100.0, (-1e9, 1e9)) for start, _, _ in AMBIENT_RAMPS),
+        *(condition(length, 100.0, "s", 0.3, (1.0, 1e9), logarithmic=True) for _, length, _ in AMBIENT_RAMPS),
+        *(condition(change, 0.0, "K", 2.0, (-200.0, 200.0), traits=warm) for _, _, change in AMBIENT_RAMPS),
+        condition(CLOCK, 0.0, "s", 1.0, (-1e9, 1e9)),
+        condition(LOWEST_VOLTAGE, cell.voltage_min, "V", 1.0, (0.0, 20.0)),
+        condition(HIGHEST_VOLTAGE, cell.voltage_max, "V", 1.0, (0.0, 20.0)),
+        *(condition(name, 0.0, "", 1.0, (0.0, 1.0)) for name in (POWER_CONTROL, VOLTAGE_CONTROL)),
         condition(EARLIER_CURRENT, 0.0, "C", 1.0, (-5.0, 5.0), stride=0.5),
         condition(SINCE_STEP, 20.0, "s", 2.0, (0.1, 1e4), logarithmic=True, stride=1.0),
         *(

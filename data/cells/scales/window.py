@@ -9,13 +9,18 @@ from ..values import CellValues
 from .naming import LITHIUM
 from .scaled import SIDES, scaled_by
 
+_NEARLY_FULL = 0.03  # a charge to C/20 and a rest leave a cell up to this far from the file's full state
 _BEYOND = 0.09  # a state of charge may lie this far outside 0 to 1
 
 
-def own_window(cell: CellValues, scales: Mapping[str, float], socs: Sequence[float]) -> tuple[float, float]:
+def own_window(
+    cell: CellValues, scales: Mapping[str, float], socs: Sequence[float], given: Sequence[float | None]
+) -> tuple[float, float]:
     """The states of charge at which the scaled cell rests at the voltages of the file's 0 and 1, or runs out before.
 
-    The window is widened where one of `socs` would lie too far outside it. Without a scale on the lithium it stays.
+    `socs` are where the runs started, and `given` what the user said of each. Full is instead where the runs that are
+    called full started: those given as 1, or else the highest of any that start near it. The window is widened where
+    one of `socs` would lie too far outside it. Without a scale on the lithium it stays.
     """
     if LITHIUM not in scales:
         return 0.0, 1.0
@@ -31,5 +36,9 @@ def own_window(cell: CellValues, scales: Mapping[str, float], socs: Sequence[flo
         grid = np.linspace((low + high) / 2, last, 200).tolist()
         crossed = next((place for place, soc in enumerate(grid) if beyond(soc) >= 0), 0)
         ends.append(brentq(beyond, *grid[crossed - 1 : crossed + 1]) if crossed else last)
+    near = ends[1] - _NEARLY_FULL * (ends[1] - ends[0])
+    called_full = [soc for soc, said in zip(socs, given, strict=True) if said == 1]
+    seem_full = [soc for soc, said in zip(socs, given, strict=True) if said is None and soc > near]
+    ends[1] = float(np.mean(called_full)) if called_full else max(seem_full, default=ends[1])
     slack = _BEYOND * (ends[1] - ends[0])
     return max(min(ends[0], min(socs) + slack), low), min(max(ends[1], max(socs) - slack), high)

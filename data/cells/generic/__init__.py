@@ -1,0 +1,1 @@
+"""Cells that nobody has opened: half-cell potentials, and a typical build around a pair of them."""

@@ -1,0 +1,125 @@
+"""The combinations of a cell's values that a voltage can tell, whatever its geometry.
+
+A diffusivity shows only as R^2 / D, and a rate constant only with the surface that it acts on. Each group's interval is
+by the delta method, in its logarithm.
+"""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, replace
+
+import numpy as np
+
+from ..data import FARADAY, GAS_CONSTANT, Cell, Parameter
+from ..data.cells.scales import curves, paths
+from ..data.cells.scales.scaled import SIDES, ScaledCell
+from ..data.series import Array
+from ..models import Estimate
+from ..models.estimates import interval
+from ..models.inference.information import invert_information
+from ..models.inference.posterior import Posterior
+from .uncertainty.laplace import FROM_DATA
+
+_DIFFERENCE = 1e-5
+_UNITS = {"capacity": "A h", "lithium": "A h", "time": "s", "resistance": "ohm"}  # by a name's last word
+_DEPTHS = {"negative": 1 / 3, "separator": 1.0, "positive": 1 / 3}  # of a layer, that the mean current crosses
+
+
+@dataclass(frozen=True, kw_only=True)
+class Group(Estimate):
+    """An `Estimate` with its physical `value` and that value's `unit`."""
+
+    value: float
+    unit: str
+
+
+def group_values(view: ScaledCell[Cell], model_has_electrolyte: bool) -> dict[str, float]:
+    """At the cell's temperature, and as geometric means over each material's window."""
+    cell = view.cell
+    area = view.number("area")
+    thermal_voltage = GAS_CONSTANT * view.number("temperature") / FARADAY
+    salt = view.number("electrolyte.concentration")
+    groups = {}
+    lithium = 0.0
+    for side in SIDES:
+        charges = []
+        log_times = []
+        exchange_current = 0.0
+        for path in paths.materials(cell, side):
+            x = curves.window(cell, f"{path}.ocp", 21)[1:-1]
+            radius = view.number(f"{path}.particle_radius")
+            charges.append(FARADAY * area * view.areal_charge(path))
+            log_times.append(np.mean(np.log(radius**2 / view.function(f"{path}.diffusivity")(x, np))))
+            own_shape = view.function(f"{path}.exchange_current_shape")
+            shape = np.sqrt(x * (1 - x)) if own_shape.vanishes else own_shape(x, np)
+            rate = view.number(f"{path}.rate_constant") * view.function(f"{path}.rate_factor")(x, np) * shape
+            exchange_current += 3 * charges[-1] / radius * np.sqrt(salt) * np.exp(np.mean(np.log(rate)))
+        groups[f"{side}_capacity"] = sum(charges) / 3600
+        groups[f"{side}_diffusion_time"] = float(np.exp(np.average(log_times, weights=charges)))
+        groups[f"{side}_charge_transfer_resistance"] = thermal_voltage / exchange_current
+        lithium += groups[f"{side}_capacity"] * view.window(side)[1]
+    groups["cyclable_lithium"] = lithium
+    groups["ohmic_resistance"] = view.number("series_resistance")
+    if model_has_electrolyte:
+        groups |= _of_the_electrolyte(view, thermal_voltage)
+    return groups
+
+
+def _of_the_electrolyte(view: ScaledCell[Cell], thermal_voltage: float) -> dict[str, float]:
+    """For a reaction that is even through each electrode, and a small current."""
+    area = view.number("area")
+    salt = view.number("electrolyte.concentration")
+    fields = ("conductivity", "diffusivity", "transference_number", "thermodynamic_factor")
+    kappa, diffusivity, t_plus, factor = (float(view.function(f"electrolyte.{field}")(salt, np)) for field in fields)
+    length = pores = solid = 0.0
+    for layer, depth in _DEPTHS.items():
+        thickness, porosity, bruggeman = (
+            view.number(f"{layer}.{own}") for own in ("thickness", "porosity", "bruggeman")
+        )
+        length += depth * thickness / porosity**bruggeman
+        pores += thickness * porosity
+        if layer in SIDES:
+            efficiency = 1.0 if getattr(view.cell, layer).conductivity_is_effective else porosity**bruggeman
+            solid += depth * thickness / (efficiency * view.number(f"{layer}.conductivity"))
+    per_length = 2 * thermal_voltage * (1 - t_plus) ** 2 * factor / (FARADAY * salt * diffusivity)
+    return {
+        "ohmic_resistance": view.number("series_resistance") + (length / kappa + solid) / area,
+        "electrolyte_diffusion_time": length * pores / (4 * diffusivity),
+        "concentration_resistance": per_length * length / area,
+    }
+
+
+def estimate_groups(posterior: Posterior) -> dict[str, Group]:
+    problem = posterior.problem
+    model = problem.model
+    scales = problem.scales(posterior.point)
+    acting = [model.parameter(name) for name in scales]
+    has_electrolyte = bool(model.stepper.dae.rows("c_e"))
+
+    def at(values: Mapping[str, float]) -> dict[str, float]:
+        return group_values(ScaledCell(model.cell, acting, values), has_electrolyte)
+
+    own = at(dict.fromkeys(scales, 1.0))
+    found = {name: value for name, value in at(scales).items() if value > 0}
+    jacobian = np.zeros((len(found), len(problem.names)))
+    for place, (parameter, unit) in enumerate(
+        zip(problem.parameters, problem.parameters.units(posterior.point), strict=True)
+    ):
+        if not parameter.per_run and not parameter.paths[0].endswith((".ocp", "entropic_coefficient", "half_width")):
+            moved = at({**scales, parameter.name: scales[parameter.name] + _DIFFERENCE * unit})
+            jacobian[:, place] = [np.log(moved[name] / value) / (_DIFFERENCE * unit) for name, value in found.items()]
+    prior = problem.believed.prior_residuals(posterior.point)[1]
+    covariances: list[Array] = [
+        np.nan_to_num(posterior.covariance(), posinf=1e6),
+        invert_information(prior.T @ prior)[0],
+    ]
+    variances, prior_variances = (np.einsum("gi,ij,gj->g", jacobian, own, jacobian) for own in covariances)
+    groups = {}
+    for (name, value), variance, prior_variance in zip(found.items(), variances, prior_variances, strict=True):
+        if not prior_variance > 0:  # nothing in it was estimated
+            continue
+        scale = value / (own[name] or value)
+        estimate = interval(Parameter(name), scale, scale**2 * variance, posterior.quantile, bounded=False)
+        from_data = float(np.clip(1 - variance / prior_variance, 0, 1))
+        estimate = replace(estimate, from_data=from_data, identifiable=estimate.identifiable and from_data >= FROM_DATA)
+        groups[name] = Group(**asdict(estimate), value=float(value), unit=_UNITS[name.rpartition("_")[2]])
+    return groups

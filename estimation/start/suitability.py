@@ -1,0 +1,93 @@
+"""Whether the runs can be of the given cell at all, in a fraction of a second."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ...data import Cell, InputError, Measurement
+from ...data.cells.generic.build import Balance
+from ...models.assumptions import Assumptions
+from .equilibrium import Electrodes, Survey, fit_equilibrium
+
+_BEYOND_THE_LIMIT = 0.5  # V
+_PLAINLY_SUITED = 0.02  # V RMS between the runs and the cell's rest voltage, less what is linear in the load
+_STDS = (1.5, 0.1, 0.1)  # of the balance, as in `Electrodes`
+_SIZES = (1.0, 0.3, 3.0, 0.1)
+_USUAL_SIZES = (0.6, 1.35)  # multiples of a file's capacity that ageing and scatter explain
+_CERTAIN = 5.0  # standard deviations
+_WHOLE_CELLS = 0.12  # within this share of a whole multiple, the cells are taken to be in parallel
+_UNSUITED = 0.05  # V RMS
+_PAPERS_CELL = "doyle1996"
+
+
+class Verdict(NamedTuple):
+    cell: Cell  # at the size that the runs have
+    sentence: str | None = None
+
+
+def judge(runs: Sequence[Measurement], cell: Cell, may_resize: bool, assumptions: Assumptions) -> Verdict:
+    """Cells in series are refused."""
+    voltages = np.concatenate([run.voltage[~run.set_aside] for run in runs])
+    if not len(voltages) or not any(run.current.any() for run in runs):
+        return Verdict(cell)
+    if np.median(voltages) > cell.voltage_max + _BEYOND_THE_LIMIT:
+        count = max(round(np.median(voltages) / cell.rest_voltage(0.5)), 2)
+        raise InputError(
+            f"The runs lie at {voltages.min():.3g} to {voltages.max():.3g} V, which is {count} cells like {cell.name} "
+            "in series",
+            f"give --series {count}, or check --cell",
+        )
+    survey = Survey.of(runs, assumptions)
+    if _plain_misfit(survey, cell) < _PLAINLY_SUITED:
+        return Verdict(cell)
+    sides = (cell.negative, cell.positive)
+    anode, cathode = (cell.area * side.areal_charge / 3600 for side in sides)
+    own = Balance(anode, cathode, anode * cell.negative.fill(1.0) + cathode * cell.positive.fill(1.0))
+    pair = Electrodes([side.rest_potential for side in sides], [np.zeros_like] * 2, own, _STDS)
+    found = fit_equilibrium(survey, pair, _SIZES, assumptions)
+    size = found.balance.lithium / own.lithium
+    name = (
+        f"The paper's cell {cell.name}, which is assumed without --cell,"
+        if _is_the_default(cell)
+        else f"The cell {cell.name}"
+    )
+    if found.rmse > _UNSUITED:
+        return Verdict(cell, f"{name} does not suit these runs: its potentials are not theirs. Give --cell auto.")
+    if _USUAL_SIZES[0] < size < _USUAL_SIZES[1] or abs(np.log(size)) < _CERTAIN * found.size_std:
+        return Verdict(cell)
+    count = round(size)
+    in_parallel = count > 1 and abs(size / count - 1) < _WHOLE_CELLS
+    size = count if in_parallel else size
+    hours = cell.window_charge / 3600
+    cause = f"{name} does not suit these runs: they are of about {size * hours:.3g} A h, and it has {hours:.3g} A h."
+    remedy = (
+        f"For {count} cells in parallel, give --parallel {count}; otherwise"
+        if in_parallel
+        else "Check the current's unit, or"
+    )
+    if not may_resize:
+        return Verdict(cell, f"{cause} {remedy} give --cell auto.")
+    resized = cell.resized(float(f"{size * cell.capacity:.3g}"))
+    if in_parallel:  # each has its own surface
+        resized = replace(resized, thermal=replace(resized.thermal, cooling=count * cell.thermal_or_typical.cooling))
+    return Verdict(resized, f"{cause} The fit has resized it. {remedy} give --cell auto.")
+
+
+def _is_the_default(cell: Cell) -> bool:
+    return cell.ideal and cell.name == _PAPERS_CELL
+
+
+def _plain_misfit(survey: Survey, cell: Cell) -> float:
+    """Of the worst run, each from the best of a grid of initial states."""
+    socs = np.linspace(-0.02, 1.05, 215)
+    rest = np.nan_to_num(cell.rest_voltage(socs))
+    worst = 0.0
+    for run in np.unique(survey.run):
+        rows = survey.run == run
+        drawn = 3600 * survey.discharged[rows] / cell.window_charge
+        errors = survey.voltage[rows, None] - np.interp(socs - drawn[:, None], socs, rest)
+        basis = np.linalg.qr(survey.loads[:2, rows].T)[0]
+        worst = max(worst, float(np.sqrt(np.mean((errors - basis @ (basis.T @ errors)) ** 2, axis=0).min())))
+    return worst
