@@ -19,11 +19,13 @@ os.environ["PYBAMM_DISABLE_TELEMETRY"] = "true"  # read at the import, which may
 import numpy as np
 import pybamm
 from numpy.typing import NDArray
+from scipy.signal import lfilter
 
 Array = NDArray[np.float64]
 Truth = dict[str, Any]
 
 EFFECTS = ("potential", "capacity", "resistance", "heat", "hysteresis")
+HARDER = ("electrolyte", "sensors")  # only with --only, or --only all
 LOG_SCALE_STD = {"bruggeman": 0.05, "t_plus": 0.12, "D_e": 0.2, "D_s_p": 0.3, "D_s_n": 0.3, "k_p": 0.3, "k_n": 0.3}
 STOICHIOMETRY_EMPTY_FULL = {"Negative": (0.02634579, 0.91061805), "Positive": (0.85397467, 0.26384522)}
 RIPPLE_WAVENUMBERS = np.pi * np.array([2.0, 5.0, 9.0, 14.0])  # of a potential's error, over the stoichiometry
@@ -46,6 +48,13 @@ def draw(number: int) -> Truth:
         "resistance": rng.uniform(0.001, 0.004),  # ohm
         "heat": {"J/K": rng.uniform(60, 80), "W/K": rng.uniform(0.06, 0.15)},
         "hysteresis": {"half width": rng.uniform(0.002, 0.006), "decay rate": rng.uniform(10, 40)},
+        "electrolyte": {"conductivity": rng.uniform(0.85, 1.15), "thermodynamic factor": rng.uniform(1, 2)},
+        "sensors": {
+            "gain": rng.uniform(-0.005, 0.005),
+            "offset": rng.uniform(-0.002, 0.002),  # V
+            "lag": rng.uniform(5, 60),  # s
+            "share": rng.uniform(0.7, 1.0),
+        },
     }
 
 
@@ -85,6 +94,9 @@ def parameter_values(truth: Truth, effects: Collection[str], soc: float, kelvin:
         "Electrolyte diffusivity [m2.s-1]": scales["D_e"],
         "Separator Bruggeman coefficient (electrolyte)": scales["bruggeman"],
     }
+    if "electrolyte" in effects:
+        factors["Electrolyte conductivity [S.m-1]"] = truth["electrolyte"]["conductivity"]
+        factors["Thermodynamic factor"] = truth["electrolyte"]["thermodynamic factor"]
     for side, (empty, full) in STOICHIOMETRY_EMPTY_FULL.items():
         letter = side[0].lower()
         factors[f"{side} electrode Bruggeman coefficient (electrolyte)"] = scales["bruggeman"]
@@ -172,6 +184,13 @@ def run(model: pybamm.BaseModel, time: Array, current: Array) -> Array:
     return np.concatenate(rows).T
 
 
+def on_the_can(time: Array, rise: Array, sensors: dict[str, float]) -> Array:
+    """What a sensor there reads of the cell's rise, which is linear between the rows."""
+    fine = np.arange(time[0], time[-1] + 0.1, 0.1)
+    kept = np.exp(-0.1 / sensors["lag"])
+    return sensors["share"] * np.interp(time, fine, lfilter([1 - kept], [1, -kept], np.interp(fine, time, rise)))
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("protocol", help="time in s and current in A, positive charging, under a header")
@@ -179,17 +198,22 @@ def main() -> None:
     parser.add_argument("--cell", type=int, default=0, help="the seed of the cell's hidden values")
     parser.add_argument("--soc", type=float, default=0.6, help="the state of charge at the start")
     parser.add_argument("--celsius", type=float, default=25.0, help="the ambient temperature")
-    parser.add_argument("--only", default=",".join(EFFECTS), help="the imperfections to keep, or none")
+    parser.add_argument("--only", default=",".join(EFFECTS), help="the imperfections to keep; all or none")
     parser.add_argument("--noise", type=float, default=3e-4, help="the standard deviation of the voltage, in V")
     parser.add_argument("--repeat", type=int, default=0, help="the seed of the noise")
     args = parser.parse_args()
-    effects = args.only.split(",")
-    if unknown := set(effects) - {*EFFECTS, "none"}:
-        parser.error(f"there is no imperfection {min(unknown)!r}; there are {', '.join(EFFECTS)} and none")
+    effects = [*EFFECTS, *HARDER] if args.only == "all" else args.only.split(",")
+    if unknown := set(effects) - {*EFFECTS, *HARDER, "none"}:
+        parser.error(f"there is no imperfection {min(unknown)!r}; there are {', '.join(EFFECTS + HARDER)}")
 
     truth = draw(args.cell)
     time, charging = np.loadtxt(args.protocol, delimiter=",", skiprows=1, usecols=(0, 1), unpack=True)
-    voltage, celsius = run(built_model(truth, effects, args.soc, args.celsius + 273.15), time, -charging)
+    sensors = truth["sensors"]
+    current = -charging * (1 + sensors["gain"] if "sensors" in effects else 1)
+    voltage, celsius = run(built_model(truth, effects, args.soc, args.celsius + 273.15), time, current)
+    if "sensors" in effects:
+        voltage = voltage + sensors["offset"]
+        celsius = args.celsius + on_the_can(time, celsius - args.celsius, sensors)
     noise = np.random.default_rng([args.cell, args.repeat]).normal(size=(2, len(time)))
     logged_voltage = voltage + args.noise * noise[0]
     logged_celsius = np.round(celsius + THERMOMETER_NOISE_K * noise[1], 1)

@@ -100,15 +100,14 @@ def main() -> None:
     outcomes = [run_study(name, STUDIES[name], args.outside) for name in args.names or STUDIES]
     runs = [run for predicted, _ in outcomes for run in predicted if run.followed]
     if ratios := [ratio for _, own in outcomes for ratio in own]:
-        print(
-            f"Over the circuit's error: {np.exp(np.mean(np.log(ratios))):.2f} in the geometric mean, {max(ratios):.2f} at most"
-        )
+        mean = np.exp(np.mean(np.log(ratios)))
+        print(f"Over the circuit's error: {mean:.2f} in the geometric mean, and {max(ratios):.2f} at most")
     rows = [len(run.voltage) for run in runs]
     covered = [run.coverage or 0.0 for run in runs]
     widths = [(run.band_width or np.inf) / run.rmse for run in runs]
     print(
-        f"In the band: {np.average(covered, weights=rows):.0%} of all {sum(rows)} rows, and {np.mean(covered):.0%} of a "
-        f"run's on average. Its half width is {np.median(widths):.1f} times the error, in the median."
+        f"In the band: {np.average(covered, weights=rows):.0%} of all {sum(rows)} rows, and {np.mean(covered):.0%} of "
+        f"a run's on average. Its half width is {np.median(widths):.1f} times the error, in the median."
     )
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..data import Cell, InputError
+from ..data.modules import Module
 from ..models import Mesh, Prior, checks
 from ..models.catalogue import EffectsChoice, ModelChoice, choose_effects, find_model, is_auto
 
@@ -58,6 +59,8 @@ class DesignArguments:
     solver: str = "bundled"
     seed: int = 0
     mesh: Mesh | None = None
+    series: int = 1
+    parallel: int = 1
 
     def __post_init__(self) -> None:
         for name in ("duration", "step", "min_hold", "target_std"):
@@ -88,6 +91,7 @@ class DesignArguments:
             raise InputError("--choose-soc and --soc both set the start", "keep one")
         if checks.count("tests", self.tests, 1, 6) > 1 and self.target_std is not None:
             raise InputError("--target-std finds the length of one test", "leave out --tests, or give --duration")
+        Module(self.series, self.parallel)
         checks.count("blocks", self.blocks, 1)
         checks.count("seed", self.seed, 0)
         checks.noise_level(self.noise)

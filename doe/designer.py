@@ -5,6 +5,7 @@ from dataclasses import fields, replace
 from pathlib import Path
 
 from ..data import Cell, InputError, load_cell
+from ..data.modules import Module
 from ..data.series import Array
 from ..models import Mesh, Prior
 from ..models.assumptions import DEFAULT_ASSUMPTIONS, Assumptions
@@ -14,6 +15,7 @@ from ..models.quantity import PLATING
 from .arguments import DesignArguments
 from .baselines import cold_start, usual_tests
 from .description import describe
+from .modules import of_the_module, per_cell
 from .planning.blocks import Plan, optimiser_for, plan_blocks
 from .planning.engines import choose_engine
 from .planning.series import best_ambients, best_soc
@@ -73,6 +75,8 @@ def design(
     solver: str = "bundled",
     seed: int = 0,
     mesh: Mesh | None = None,
+    series: int = 1,
+    parallel: int = 1,
     progress: Progress = silent,
 ) -> Design:
     """The current profile that leaves the smallest posterior covariance, within the limits.
@@ -155,6 +159,8 @@ def design(
         Of the search.
     mesh
         Numbers of collocation points, in place of the model's defaults.
+    series, parallel
+        The numbers of equal cells in a module. Voltage limits, and the result's currents and voltages, are then its.
     progress
         Called with a stage's name, and the fraction of it that is done.
 
@@ -164,7 +170,8 @@ def design(
     """
     given = locals()
     options = DesignArguments(**{field.name: given[field.name] for field in fields(DesignArguments)})
-    return design_series(options, load_cell(cell), model, progress)
+    cell = load_cell(cell)
+    return of_the_module(design_series(per_cell(options, cell), cell, model, progress), Module(series, parallel))
 
 
 def design_series(

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from ..data import Cell, InputError, Protocol, cell_notes, load_cell
+from ..data.modules import Module
 from ..models import Estimate, Mesh, Prior
 from ..models.catalogue import EffectsChoice, ModelChoice
 from ..models.estimates import table
@@ -16,6 +17,7 @@ from ..solvers.backend import backend
 from .arguments import DesignArguments
 from .constraints.limits import extremes
 from .description import expected_estimates
+from .modules import per_cell
 from .posing import pose_design
 from .problem import DesignProblem
 from .result import CriterionValue
@@ -103,6 +105,8 @@ def score(
     max_temperature: float | None = None,
     min_plating_margin: float = 0.0,
     mesh: Mesh | None = None,
+    series: int = 1,
+    parallel: int = 1,
 ) -> Scores:
     """The criterion and the standard deviations that each protocol promises, as `design` reports them for its own.
 
@@ -112,7 +116,7 @@ def score(
         One or several, or a mapping by name. Each starts from rest.
     cell, model, soc, temperature, scales, estimate, nuisance, prior, criterion, effects, noise, model_error, mesh
         As for `design`.
-    temperature_sensor
+    temperature_sensor, series, parallel
         Likewise.
     step
         The longest time between readings, in s. Longer rows are divided.
@@ -138,8 +142,9 @@ def score_with(
     cell: Cell,
     model: ModelChoice,
 ) -> Scores:
-    named = {name: _as_logged(name, protocol, options.step) for name, protocol in _by_name(protocols).items()}
-    problem = pose_design(options, cell, model, options.steps_per_hold)
+    module = Module(options.series, options.parallel)
+    named = {name: module.per_cell(_as_logged(name, own, options.step)) for name, own in _by_name(protocols).items()}
+    problem = pose_design(per_cell(options, cell), cell, model, options.steps_per_hold)
     scores = tuple(_scored(problem, *pair) for pair in named.items())
     notes = [
         f"{one.name} breaks the limits on the guessed cell: {', '.join(one.broken_limits)}."

@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from .campaign import run
     from .inspection.inspection import inspect_problem
     from .report.saving import plot, save
-    from .results.reading import load_prior
+    from .results.reading import load_fit, load_prior
     from .study import reproduce
     from .workers.executors import open_executor
 
@@ -18,6 +18,7 @@ __all__ = [
     "benchmark",
     "fit_each",
     "inspect_problem",
+    "load_fit",
     "load_prior",
     "open_executor",
     "plot",
@@ -32,6 +33,7 @@ _HOMES = {
     "benchmark": ".bench",
     "fit_each": ".batch",
     "inspect_problem": ".inspection.inspection",
+    "load_fit": ".results.reading",
     "load_prior": ".results.reading",
     "open_executor": ".workers.executors",
     "plot": ".report.saving",

@@ -2,6 +2,7 @@
 
 from .fitter import fit
 from .options import FitOptions
+from .predicting import FittedModel, Predictions, predict
 from .result import Comparison, Fit
 
-__all__ = ["Comparison", "Fit", "FitOptions", "fit"]
+__all__ = ["Comparison", "Fit", "FitOptions", "FittedModel", "Predictions", "fit", "predict"]

@@ -46,6 +46,8 @@ class Comparison:
         Of a prediction: the lower and the upper end of its 95 % band in each row.
     charge_short
         The charge, in A h, that the model did not pass because it was held at a voltage limit.
+    current
+        What it passed in each row, in A.
     """
 
     measurement: Measurement
@@ -59,6 +61,7 @@ class Comparison:
     start: str = ""
     band: Array | None = None
     charge_short: float = 0.0
+    current: Array | None = None
 
     @property
     def rmse(self) -> float:
@@ -108,6 +111,13 @@ class Comparison:
 
     def _trusted(self, voltage: Array) -> Array:
         return self.errors(voltage)[~self.measurement.set_aside[1 : len(voltage)]]
+
+
+def millivolts(volts: float) -> str:
+    """To three digits, and never with an exponent."""
+    if not volts >= 1e-6:
+        return "under 0.001" if volts >= 0 else "-"
+    return np.format_float_positional(1e3 * volts, 3, fractional=False, trim="-")
 
 
 def root_mean_square(parts: list[Array]) -> float:
@@ -263,5 +273,5 @@ class Fit:
         return replace(cell, initial_soc=first.soc, effects=self.switched_on, generic=False, **sides)
 
     def __str__(self) -> str:
-        head = f"{self.cell.name}: {1e3 * self.rmse:.3g} mV RMS, from {1e3 * self.rmse_before:.3g}"
+        head = f"{self.cell.name}: {millivolts(self.rmse)} mV RMS, from {millivolts(self.rmse_before)}"
         return "\n".join([f"{head} ({self.engine} engine, {self.solver.status})", table(self.parameters), *self.notes])

@@ -10,8 +10,10 @@ from pathlib import Path
 from typing import Any
 
 from ...data import Cell, InputError, Measurement, Protocol, ReadOptions, check_scales, load_cell
+from ...data.cells.loading import is_auto_cell
 from ...estimation import FitOptions
 from ...estimation.arguments import PerRun
+from ...estimation.start.auto_cell import parse_hints
 from ...models import Conditions, Mesh, Prior, checks
 from ...models.catalogue import EffectsChoice, ModelChoice, choose_effects, find_model
 from ...models.progress import Progress, silent
@@ -67,6 +69,8 @@ def fit_each(
     solver: str = "bundled",
     seed: int = 0,
     mesh: Mesh | None = None,
+    series: int = 1,
+    parallel: int = 1,
     progress: Progress = silent,
     executor: Executor | None = None,
 ) -> Batch:
@@ -88,7 +92,7 @@ def fit_each(
         As for `fit`: one for all files, or one for each.
     estimate, effects, scales, start, bounds, priors, noise, correlated, starts, profile, bootstrap, check_model
         As for `fit`.
-    validate, leave_one_out, histories, max_rows, engine, solver, seed, mesh
+    validate, leave_one_out, histories, max_rows, engine, solver, seed, mesh, series, parallel
         Likewise.
     progress
         Called with a stage's name and the fraction of the files that is done.
@@ -98,7 +102,8 @@ def fit_each(
     given = dict(locals())
     options = {own.name: given[own.name] for own in fields(FitOptions)}
     files = [files] if isinstance(files, str | os.PathLike) else list(files)
-    cell, model = load_cell(cell), model and find_model(model)
+    cell = str(cell) if is_auto_cell(cell) else load_cell(cell)
+    model = model and find_model(model)
     own = _for_each_file(len(files), cell, model, options)
     names = folder_names(files)
     folder = None if out is None else check_folder(out, batch_files(names), files).resolve()
@@ -115,14 +120,17 @@ def fit_each(
     return batch
 
 
-def _for_each_file(count: int, cell: Cell, model: ModelChoice, given: dict[str, Any]) -> list[dict[str, Any]]:
+def _for_each_file(count: int, cell: Cell | str, model: ModelChoice, given: dict[str, Any]) -> list[dict[str, Any]]:
     """The options that are each file's own. What would fail for every file alike is refused here, once."""
     options = FitOptions(**{name: value for name, value in given.items() if value is not None})
     if not count:
         raise InputError("There is no file to fit; give at least one.")
-    found = find_model(model, cell)
-    choose_effects(options.effects, cell, found)
-    check_scales(found.complete(cell), options.scales or {})
+    if isinstance(cell, str):
+        parse_hints(cell)
+    else:
+        found = find_model(model, cell)
+        choose_effects(options.effects, cell, found)
+        check_scales(found.complete(cell), options.scales or {})
     if options.solver != "bundled":
         from ...solvers.selection import open_solver
 

@@ -21,7 +21,7 @@ _Outcome = tuple[Fit, dict[str, bytes]]  # with its files, if they are wanted
 _Task = Callable[[], _Outcome]
 
 
-def _fit_one(run: Measurement, cell: Cell, model: ModelChoice, options: dict[str, Any], draw: bool) -> _Outcome:
+def _fit_one(run: Measurement, cell: Cell | str, model: ModelChoice, options: dict[str, Any], draw: bool) -> _Outcome:
     result = fit(run, cell, model, **options)
     return result, fit_contents(result) if draw else {}
 
@@ -42,11 +42,12 @@ class Work:
         self.progress("Fitting each file", done / len(self.entries))
 
     def prepare(
-        self, index: int, read: ReadOptions | None, cell: Cell, model: ModelChoice, options: dict[str, Any]
+        self, index: int, read: ReadOptions | None, cell: Cell | str, model: ModelChoice, options: dict[str, Any]
     ) -> _Task | None:
         """The file's fit, as a task; None if it cannot be read, or has been fitted already."""
         try:
-            log = read_log(self.entries[index].file, read, one_c=cell.one_c)
+            one_c = None if isinstance(cell, str) else options["parallel"] * cell.one_c
+            log = read_log(self.entries[index].file, read, one_c=one_c)
         except Exception as error:  # noqa: BLE001
             self.errors[index] = error
             return None

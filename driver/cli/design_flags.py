@@ -29,6 +29,8 @@ def _task(
     *,
     cell: flags.OptionalCellOption = None,
     model: flags.ModelOption = None,
+    series: flags.SeriesOption = 1,
+    parallel: flags.ParallelOption = 1,
     effects: flags.EffectsOption = "auto",
     after: Annotated[
         str | None, option("--after", "RESULT", "Continue from a fit or a run: its folder or its result.json.")
@@ -164,6 +166,8 @@ def _task(
         "solver": solver,
         "mesh": parse_mesh(mesh, volumes),
         "seed": seed,
+        "series": series,
+        "parallel": parallel,
     }
     return Task(keywords, chosen, model, [cell, result_path(after) if after else None])
 

@@ -30,11 +30,14 @@ def export(
     max_voltage: Annotated[
         float | None, option("--max-voltage", "VOLTS", "Upper limit, in place of the design's or the cell's.")
     ] = None,
+    series: flags.SeriesOption = 1,
+    parallel: flags.ParallelOption = 1,
     read: "ReadOptions",
 ) -> None:
     """Write a protocol as the file that a cycler or PyBaMM loads."""
     from ...data import export_protocol, load_cell, read_log
     from ...data.export import cut_short
+    from ...data.modules import Module
     from ..results.design import design_beside
     from ..results.output import check_file
 
@@ -43,7 +46,9 @@ def export(
     design, own = design_beside(source), None
     if cell is not None:
         chosen = load_cell(cell)
-        own, one_c = (chosen.voltage_min, chosen.voltage_max), chosen.one_c
+        module = Module(series, parallel)
+        own = (module.series * chosen.voltage_min, module.series * chosen.voltage_max)
+        one_c = module.parallel * chosen.one_c
     if own := design["voltage_V"] if design else own:
         min_voltage = own[0] if min_voltage is None else min_voltage
         max_voltage = own[1] if max_voltage is None else max_voltage

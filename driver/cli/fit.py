@@ -30,7 +30,14 @@ def fit(
     data: Annotated[list[str], typer.Argument(metavar="DATA...", help="Logs with time, current and voltage.")],
     *,
     out: flags.OutFolderOption,
-    cell: flags.OptionalCellOption = None,
+    cell: Annotated[
+        str | None,
+        option(
+            "--cell", "CELL", "auto, or auto:lfp:2.9Ah, to build it from the logs; a built-in cell; a TOML or BPX file."
+        ),
+    ] = None,
+    series: flags.SeriesOption = 1,
+    parallel: flags.ParallelOption = 1,
     model: flags.ModelOption = None,
     effects: flags.EffectsOption = "auto",
     each: Annotated[bool, option("--each", None, "Fit every file as its own cell, and write one table.")] = False,
@@ -65,10 +72,7 @@ def fit(
     ] = False,
     max_rows: Annotated[int, option("--max-rows", "N", "Thin a longer log to about this many rows.")] = 10_000,
     scale: flags.ScaleOption = None,
-    temperature: Annotated[
-        list[str] | None,
-        option("--temperature", "T", "The ambient, as in 10C, once or for each file; by default from the log."),
-    ] = None,
+    temperature: flags.TemperaturesOption = None,
     engine: flags.EngineOption = "auto",
     start: Annotated[
         list[str] | None,
@@ -88,6 +92,8 @@ def fit(
     Writes cell.toml, cell.bpx.json, result.json and report.html; with --each, a folder of these for each file.
     """
     from ... import estimation
+    from ...data.cells.loading import is_auto_cell
+    from ...estimation.start.auto_cell import parse_hints
     from ...models.catalogue import choose_effects, find_model
     from ..batch import fit_each, folder_names
     from ..report.saving import FIT_FILES, batch_files, save
@@ -100,7 +106,16 @@ def fit(
     folder = check_folder(out, names, [cell or DEFAULT_CELL, *data, *(validate or ()), *earlier])
     if after is not None and prior:
         refuse("--after brings its own prior; leave out --prior.")
-    guess, known = (open_cell(cell or DEFAULT_CELL), None) if after is None else load_prior(after, cell)
+    guess: Cell | None = None
+    known = None
+    if after is not None:
+        if is_auto_cell(cell):
+            refuse("--after brings its own cell; leave out --cell auto.")
+        guess, known = load_prior(after, cell)
+    elif is_auto_cell(cell):
+        parse_hints(str(cell))
+    else:
+        guess = open_cell(cell or DEFAULT_CELL)
     found = find_model(model, guess)
     usual = (known.wanted or known.names) if known else found.estimate
     options: dict[str, Any] = {
@@ -131,11 +146,15 @@ def fit(
         options["effects"] = effects
     if temperature:
         options["temperature"] = [parse_temperature(text) for text in temperature]
+    if (series, parallel) != (1, 1):
+        options |= {"series": series, "parallel": parallel}
     if no_leave_one_out:
         options["leave_one_out"] = False
     estimation.FitOptions(**options)  # a mistyped option is reported before a long log is read
-    runs = [] if each else [_measurement(path, read, guess) for path in data]
-    options["validate"] = [_measurement(path, read, guess) for path in validate or ()]
+    one_c = None if guess is None else parallel * guess.one_c
+    runs = [] if each else [_measurement(path, read, one_c) for path in data]
+    options["validate"] = [_measurement(path, read, one_c) for path in validate or ()]
+    source = guess or str(cell)
     if (
         jobs is None
         and scheduler is None
@@ -144,9 +163,11 @@ def fit(
         jobs = 1
     with open_executor(jobs, scheduler) as executor, progress_bar() as progress:
         if each:
-            batch = fit_each(data, guess, model, out=folder, read=read, progress=progress, executor=executor, **options)
+            batch = fit_each(
+                data, source, model, out=folder, read=read, progress=progress, executor=executor, **options
+            )
         else:
-            result = estimation.fit(runs, guess, model, progress=progress, executor=executor, **options)
+            result = estimation.fit(runs, source, model, progress=progress, executor=executor, **options)
             progress("Writing the report", None)
             written = save(result, folder)
     if each:
@@ -164,10 +185,10 @@ def _seconds(text: str) -> float:
         refuse(f"--start is {text!r}; give a test time in seconds, or cold or warm.")
 
 
-def _measurement(path: str, read: "ReadOptions", cell: "Cell") -> "Measurement":
+def _measurement(path: str, read: "ReadOptions", one_c: float | None) -> "Measurement":
     from ...data import Measurement, read_log
 
-    log = read_log(path, read, one_c=cell.one_c)
+    log = read_log(path, read, one_c=one_c)
     say(log.summary())
     assert isinstance(log.series, Measurement)
     return log.series
@@ -181,6 +202,7 @@ def _repays_workers(runs: list["Measurement"], cost: float, options: dict[str, A
 
 
 def _show_fit(result: "Fit") -> None:
+    from ..report.groups import GROUP_COLUMNS, GROUP_SIDES, group_rows
     from ..report.page import number
     from ..report.wording import millivolts, percent, score, solved_by, span
     from ..results.fit import fit_notes
@@ -196,6 +218,9 @@ def _show_fit(result: "Fit") -> None:
     for label, runs in listed.items():
         for run in runs:
             say(f"{label} {run.measurement.name}: {score(run)}")
+    if result.groups and result.cell.generic:
+        say()
+        say_table([title.lower() for title in GROUP_COLUMNS], group_rows(result.groups), GROUP_SIDES)
     columns = {}
     if result.bootstrap:
         columns["bootstrap"] = {name: span(*ends) for name, ends in result.bootstrap.intervals.items()}

@@ -22,7 +22,7 @@ _EFFECTS = option(
     "--effects",
     "A,B",
     "What real cells do and the paper's does not: auto, none, all, or some of "
-    "balance,potential,resistance,heat,hysteresis,diffusivity.",
+    "balance,potential,resistance,heat,hysteresis,diffusivity,electrolyte,sensors,kinetics.",
 )
 EffectsOption = Annotated[str, _EFFECTS]
 OptionalEffectsOption = Annotated[str | None, _EFFECTS]
@@ -32,6 +32,8 @@ EngineOption = Annotated[
 SolverOption = Annotated[
     str, option("--solver", "SOLVER", "A Pyomo solver's name, or the path of an IPOPT executable.")
 ]
+SeriesOption = Annotated[int, option("--series", "N", "Cells in series. Volts in files and flags are the module's.")]
+ParallelOption = Annotated[int, option("--parallel", "N", "Cells in parallel. Currents are the module's.")]
 SeedOption = Annotated[int, option("--seed", "N", "Seed of the random numbers.")]
 OutFolderOption = Annotated[str, option("--out", "DIR", "The folder for the results.")]
 OutFileOption = Annotated[str, option("--out", "FILE", "The file to write.")]
@@ -55,6 +57,10 @@ PriorOption = Annotated[
 ]
 TemperatureOption = Annotated[
     str | None, option("--temperature", "T", "In kelvin, or with a unit, as in 10C; by default the cell's.")
+]
+TemperaturesOption = Annotated[
+    list[str] | None,
+    option("--temperature", "T", "The ambient, as in 10C, once or for each file; by default from the log."),
 ]
 MaxTemperatureOption = Annotated[
     str | None, option("--max-temperature", "T", "The hottest that the cell may get, as in 40C.")

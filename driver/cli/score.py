@@ -48,7 +48,7 @@ def score(
     folder = check_folder(out, SCORE_FILES, [*task.inputs, *paths.values(), *designs])
     series = {}
     for name, path in paths.items():
-        log = read_log(path, read, need_voltage=False, one_c=task.cell.one_c)
+        log = read_log(path, read, need_voltage=False, one_c=options.parallel * task.cell.one_c)
         say(log.summary())
         series[name] = log.series
     with progress_bar() as progress:

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from . import flags
 from .flags import DEFAULT_CELL, option
-from .parsing import open_cell, parse_mesh, parse_scales, parse_temperature
+from .parsing import open_cell, parse_mesh, parse_scales, parse_temperature, refuse
 from .read_flags import with_read_options
 from .terminal import progress_bar, say, say_notes
 from .verbose import Verbose
@@ -19,10 +19,15 @@ _SAME_SOC = 5e-4  # as a fit's report rounds it
 @with_read_options
 def simulate(
     *,
-    current: Annotated[str, option("--current", "FILE", "A protocol or a log, with time and current.")],
+    current: Annotated[str | None, option("--current", "FILE", "A protocol or a log, with time and current.")] = None,
+    steps: Annotated[
+        list[str] | None, option("--steps", "STEP", 'In place of --current: "Charge at 1C until 4.2 V". Repeatable.')
+    ] = None,
     out: flags.OutFileOption,
     cell: flags.CellOption = DEFAULT_CELL,
     model: flags.ModelOption = None,
+    series: flags.SeriesOption = 1,
+    parallel: flags.ParallelOption = 1,
     effects: Annotated[
         str, option("--effects", "A,B", "auto: those that the cell file switches on; or none, all, heat, hysteresis.")
     ] = "auto",
@@ -36,24 +41,34 @@ def simulate(
     verbose: Verbose = False,
     read: "ReadOptions",
 ) -> None:
-    """Compute a cell's voltage under a given current.
+    """Compute a cell's voltage under a given current, or in a cycler's steps.
 
-    Writes Battery Data Format CSV, with one row for each row of the input.
+    Writes Battery Data Format CSV, with one row for each row of the input, or every 5 s of the steps.
     """
     from ... import models
     from ...data import read_log, write_bdf
+    from ...data.modules import Module
     from ..results.fitted_runs import find_fitted_run
     from ..results.output import check_csv
 
-    path, chosen = check_csv(out, [current, cell]), open_cell(cell, temperature)
+    if (current is None) == (not steps):
+        refuse("Give either --current FILE or --steps.")
+    module = Module(series, parallel)
+    path = check_csv(out, [current, cell])
+    chosen = open_cell(cell, temperature)
     options: dict[str, Any] = {
         "scales": parse_scales(scale),
         "temperature": temperature and parse_temperature(temperature),
         "mesh": parse_mesh(mesh, volumes),
     }
-    log = read_log(current, read, need_voltage=False, one_c=chosen.one_c)
-    say(log.summary())
-    start, known = chosen.initial_soc if soc is None else soc, find_fitted_run(cell, open_cell(cell), log.series)
+    options |= {"steps": steps or (), "series": series, "parallel": parallel}
+    given = known = None
+    if current is not None:
+        log = read_log(current, read, need_voltage=False, one_c=parallel * chosen.one_c)
+        say(log.summary())
+        given = log.series
+        known = find_fitted_run(cell, open_cell(cell), module.per_cell(given))
+    start = chosen.initial_soc if soc is None else soc
     if known and (soc is None or abs(soc - known.soc) < _SAME_SOC):
         say(f"This is the run {known.name} of the fit that made this cell, and starts as that fit found")
         soc, start = None, known.soc
@@ -62,13 +77,13 @@ def simulate(
             options["mesh"] = options["mesh"] or known.mesh
     with progress_bar() as progress:
         progress("Simulating", None)
-        result = models.simulate(log.series, chosen, model, effects=effects, soc=soc, noise=noise, seed=seed, **options)
+        result = models.simulate(given, chosen, model, effects=effects, soc=soc, noise=noise, seed=seed, **options)
     write_bdf(result, path)
-    _show_simulation(result, log.series, start)
+    _show_simulation(result, given, start)
     say(f"Wrote {path}")
 
 
-def _show_simulation(result: "Simulation", given: "Protocol", soc: float) -> None:
+def _show_simulation(result: "Simulation", given: "Protocol | None", soc: float) -> None:
     from ...data import Measurement
     from ...data.series import TEMPERATURE
     from ..report.wording import millivolts

@@ -7,7 +7,9 @@ from ...estimation import Fit
 from ..results.fit import fit_notes
 from . import checks
 from .balance import balance_section
+from .differential_voltage import differential_voltage_section
 from .effects import effects_tables, explained_figure, single_unknowns
+from .groups import conditions_of_the_intervals, groups_section, start_section
 from .page import Page
 from .parameters import parameter_table, scales_figure
 from .priors import prior_figure
@@ -23,8 +25,10 @@ def fit_page(fit: Fit) -> Page:
     page.summary(fit.summary)
     page.headline(*_headline(fit))
     page.notes(fit_notes(fit))
-    if not fit.summary:  # which has the values that matter most
+    if not fit.explained:  # otherwise the summary has the values that matter most
         _parameters(page, fit)
+    if fit.cell.generic:
+        groups_section(page, fit)
     _runs(page, fit)
     if fit.explained:
         page.section("What explained the misfit")
@@ -34,8 +38,12 @@ def fit_page(fit: Fit) -> Page:
         )
     if fit.window is not None:
         balance_section(page, cell, fit.fitted_cell)
-    if fit.summary:
+        differential_voltage_section(page, fit.runs, fit.fitted_cell)
+    start_section(page, fit)
+    if fit.explained:
         _parameters(page, fit)
+    if not fit.cell.generic:
+        groups_section(page, fit)
     estimates = {**fit.parameters, **single_unknowns(fit.effects, cell)}
     if fit.effects and fit.starting_prior and (figure := prior_figure(estimates, fit.starting_prior, cell)):
         page.section("Prior and posterior")
@@ -57,17 +65,18 @@ def fit_page(fit: Fit) -> Page:
 
 
 def _headline(fit: Fit) -> list[tuple[str, str]]:
-    determined = sum(verdict(p) == "determined" for p in fit.parameters.values())
+    kind, leading = ("groups", fit.groups) if fit.cell.generic and fit.groups else ("parameters", fit.parameters)
+    determined = sum(verdict(p) == "determined" for p in leading.values())
     figures = [
         (millivolts(fit.rmse), f"RMS residual, from {millivolts(fit.rmse_before)} before the fit"),
-        (f"{determined} of {len(fit.parameters)}", "parameters are determined"),
+        (f"{determined} of {len(leading)}", f"{kind} are determined"),
     ]
     if not fit.effects:  # a fit with them expects more than noise
         figures.append(("Only noise" if fit.residual_test.passed else "More than noise", "is left in the residual"))
-    if fit.left_out:
+    if fit.left_out and all(run.followed for run in fit.left_out):
         after, before = np.mean([(run.rmse, run.rmse_before) for run in fit.left_out], axis=0)
         figures.append((millivolts(after), f"on average for a run left out, from {millivolts(before)} before the fit"))
-    if fit.validation:
+    if fit.validation and all(run.followed for run in fit.validation):
         after, before = pooled_errors(fit.validation)
         figures.append((millivolts(after), f"on unseen runs, from {millivolts(before)} before the fit"))
     return figures
@@ -79,6 +88,7 @@ def _parameters(page: Page, fit: Fit) -> None:
     if figure := scales_figure(fit.parameters, fit.cell, fit.model_bias.corrected if fit.model_bias else None):
         source = ", by profile likelihood" if fit.profiles else ""
         page.figure(figure, f"Bars are 95 % intervals{source}; a dotted end is open. Red is not determined.")
+    page.paragraph(conditions_of_the_intervals(fit))
     estimated = {*fit.parameters, *(name for unknowns in fit.effects.values() for name in unknowns)}
     if fixed := [f"{name} = {scale:g}" for name, scale in fit.scales.items() if name not in estimated]:
         page.paragraph(f"Scales that were given, not estimated: {', '.join(fixed)}.")

@@ -11,7 +11,7 @@ from ...estimation import Comparison
 from ...estimation.result import root_mean_square
 from .page import Page, number
 from .style import BLUE, GREY, INK, ORANGE, legend_above, styled, time_axis
-from .wording import duration, millivolts
+from .wording import duration, millivolts, percent
 
 _MOST_FIGURES = 12  # runs that are drawn; all are in the table
 _MEASURED = {"color": GREY, "linewidth": 3, "alpha": 0.6, "label": "measured"}
@@ -31,6 +31,7 @@ def runs_table(page: Page, runs: Sequence[Comparison], after: str = "Residual af
     def score(run: Comparison, rmse: float, rows: int) -> str:
         return millivolts(rmse) + ("" if rows == len(run.measurement.time) else f" (first {rows:,} rows)")
 
+    banded = any(run.band is not None for run in runs)
     sensed = any(run.temperature_rmse is not None for run in runs)
     rows = [
         [
@@ -40,17 +41,26 @@ def runs_table(page: Page, runs: Sequence[Comparison], after: str = "Residual af
             f"{100 * run.soc:.1f} % ({run.soc_source})",
             score(run, run.rmse_before, len(run.voltage_before)),
             score(run, run.rmse, len(run.voltage)),
+            *(_band(run) if banded else ()),
             *["-" if run.temperature_rmse is None else f"{number(run.temperature_rmse, 2)} K"] * sensed,
         ]
         for n, run in enumerate(runs, start=1)
     ]
-    page.table(["Run", "Rows", "Length", "Initial charge", "Residual before", after, *["Temperature"] * sensed], rows)
+    header = ["Run", "Rows", "Length", "Initial charge", "Residual before", after]
+    header += ["95 % band", "Rows in it", "Charge short"] if banded else []
+    page.table([*header, "Temperature"] if sensed else header, rows)
+
+
+def _band(run: Comparison) -> list[str]:
+    width = "-" if run.band_width is None else f"\u00b1 {millivolts(run.band_width)}"
+    return [width, percent(run.coverage), f"{run.charge_short:.3f} A h"]
 
 
 def runs_figures(page: Page, runs: Sequence[Comparison]) -> None:
     for run in runs[:_MOST_FIGURES]:
         start = f" Initial state: {run.start.rstrip('.')}." if run.start else ""
-        page.figure(runs_figure([run]), f"A residual is fitted less measured. Positive current charges.{start}")
+        held = " The blue current is the model's, which was held at a voltage." if run.charge_short else ""
+        page.figure(runs_figure([run]), f"A residual is model less measurement. Positive current charges.{held}{start}")
     if len(runs) > _MOST_FIGURES:
         page.paragraph(f"Only the first {_MOST_FIGURES} runs are drawn.")
 
@@ -72,9 +82,21 @@ def _draw_run(figure: Any, run: Comparison) -> None:
     measured, (time, label) = run.measurement, time_axis(run.measurement.time)
     top, residual, *thermal, bottom = figure.subplots(len(_ratios(run)), sharex=True, height_ratios=_ratios(run))
     voltage = np.where(measured.set_aside, np.nan, measured.voltage)
-    top.plot(time, voltage, **_MEASURED)
-    top.plot(time[: len(run.voltage_before)], run.voltage_before, color=ORANGE, linewidth=0.9, label="before the fit")
-    top.plot(time[: len(run.voltage)], run.voltage, color=BLUE, linewidth=1, label="fitted")
+    if not measured.set_aside.all():
+        top.plot(time, voltage, **_MEASURED)
+        before = run.voltage_before
+        top.plot(time[: len(before)], before, color=ORANGE, linewidth=0.9, label="before the fit")
+    if run.band is not None:
+        shade: Any = {"color": BLUE, "alpha": 0.2, "linewidth": 0}
+        top.fill_between(time, *run.band, label="95 % band", **shade)
+        residual.fill_between(time, *1e3 * (run.voltage - run.band), **shade)
+    top.plot(
+        time[: len(run.voltage)],
+        run.voltage,
+        color=BLUE,
+        linewidth=1,
+        label="fitted" if run.band is None else "predicted",
+    )
     name = "".join(c if c.isprintable() else "?" for c in measured.name)
     top.set(ylabel="Voltage / V", title=name if len(name) <= 50 else f"{name[:24]}...{name[-23:]}")
     legend_above(top)
@@ -89,6 +111,8 @@ def _draw_run(figure: Any, run: Comparison) -> None:
         thermal[0].set_ylabel("Cell / \u00b0C")
     bottom.axhline(0, color=GREY, linewidth=0.8)  # so that a steady current's noise does not fill the axis
     bottom.plot(time, -measured.current, color=INK, drawstyle="steps-pre", linewidth=0.8)
+    if run.charge_short and run.current is not None:
+        bottom.plot(time[1:], -run.current[1:], color=BLUE, drawstyle="steps-pre", linewidth=0.8)
     bottom.set(ylabel="Current / A", xlabel=label, xlim=(0, time[-1] or 1))
     figure.align_ylabels()
 

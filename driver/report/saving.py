@@ -9,9 +9,10 @@ from typing import TYPE_CHECKING
 
 from ...data import Measurement, write_bdf, write_bpx, write_cell
 from ...data.files import write_atomically
+from ...data.modules import Module
 from ..results import documents
 from ..results.design import design_to_json
-from ..results.fit import fit_to_json
+from ..results.fit import fit_to_json, predictions_to_json
 from ..results.output import PathLike, check_folder, staged
 from ..results.scores import scores_to_json
 from ..workers.executors import worker_was_lost
@@ -20,7 +21,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from ...doe import Design, Scores
-    from ...estimation import Fit
+    from ...estimation import Fit, Predictions
     from ..results.batch import Batch
 
 SCORE_FILES = ("result.json", "report.html")
@@ -28,29 +29,37 @@ DESIGN_FILES: tuple[str, ...] = ("protocol.bdf.csv", "result.json", "report.html
 FIT_FILES = ("cell.toml", "cell.bpx.json", "result.json", "report.html")
 
 
+def prediction_files(count: int) -> list[str]:
+    return [*SCORE_FILES, *(f"predicted_{number}.bdf.csv" for number in range(1, count + 1))]
+
+
 def batch_files(folders: Iterable[str]) -> list[str]:
     return ["cells.csv", "result.json", "report.html", *(f"{name}/{file}" for name in folders for file in FIT_FILES)]
 
 
-def save(result: "Design | Scores | Fit | Batch", folder: PathLike, *, executor: Executor | None = None) -> list[Path]:
+def save(
+    result: "Design | Scores | Fit | Predictions | Batch", folder: PathLike, *, executor: Executor | None = None
+) -> list[Path]:
     """Write the files that the command would, all or none, and return their paths.
 
     Parameters
     ----------
-    result : Design, Scores, Fit or Batch
+    result : Design, Scores, Fit, Predictions or Batch
         What to write.
     folder : path
         It is made if need be. Other files in it are left alone.
     executor : Executor, optional
         Draws the reports of a batch side by side.
     """
-    from ...estimation import Fit
+    from ...estimation import Fit, Predictions
     from ..results.batch import Batch
 
     target = check_folder(folder)
     with staged(target) as scratch:
         if isinstance(result, Fit):
             names = list(_write_fit(result, scratch))
+        elif isinstance(result, Predictions):
+            names = _write_predictions(result, scratch)
         elif isinstance(result, Batch):
             names = _write_batch(result, scratch, target, executor)
         else:
@@ -58,16 +67,16 @@ def save(result: "Design | Scores | Fit | Batch", folder: PathLike, *, executor:
     return [target / name for name in names]
 
 
-def plot(result: "Design | Fit | Batch | Measurement") -> "Figure":
+def plot(result: "Design | Fit | Predictions | Batch | Measurement") -> "Figure":
     """The main figure of a result's report. Keep it with `savefig`.
 
     Parameters
     ----------
-    result : Design, Fit, Batch or Measurement
+    result : Design, Fit, Predictions, Batch or Measurement
         Of a measurement, the current and the voltage are drawn.
     """
     from ...doe import Design
-    from ...estimation import Fit
+    from ...estimation import Fit, Predictions
     from ..results.batch import Batch
     from . import batch, design, runs
 
@@ -75,6 +84,8 @@ def plot(result: "Design | Fit | Batch | Measurement") -> "Figure":
         return design.protocol_figure(result)
     if isinstance(result, Fit):
         return runs.runs_figure([*result.runs, *result.validation])
+    if isinstance(result, Predictions):
+        return runs.runs_figure(result.runs)
     if isinstance(result, Batch):
         return batch.spread_figure(result)
     if isinstance(result, Measurement):
@@ -116,6 +127,18 @@ def _write_fit(fit: "Fit", folder: Path) -> tuple[str, ...]:
     documents.write_json(fit_to_json(fit), folder / "result.json")
     fit_page(fit).write(folder / "report.html")
     return FIT_FILES
+
+
+def _write_predictions(predictions: "Predictions", folder: Path) -> list[str]:
+    from .predictions import predictions_page, write_prediction
+
+    names = prediction_files(len(predictions.runs))
+    tables = names[len(SCORE_FILES) :]
+    for run, name in zip(predictions.runs, tables, strict=True):
+        write_prediction(run, Module(predictions.series, predictions.parallel), folder / name)
+    documents.write_json(predictions_to_json(predictions, tables), folder / "result.json")
+    predictions_page(predictions).write(folder / "report.html")
+    return names
 
 
 def fit_contents(fit: "Fit") -> dict[str, bytes]:

@@ -36,6 +36,8 @@ _MEANINGS = {
     "contact_resistance": "Contact resistance",
     "hysteresis_p": "Initial cathode hysteresis",
     "hysteresis_n": "Initial anode hysteresis",
+    "current_gain": "Current gain",
+    "voltage_offset": "Voltage offset",
     "earlier_current": "Current before the start",
     "time_since_step": "Time since that current",
 }
@@ -71,6 +73,8 @@ def score(run: "Comparison") -> str:
     """A run's RMS errors."""
     kelvin = "" if run.temperature_rmse is None else f"; temperature {number(run.temperature_rmse, 2)} K"
     part = "" if run.followed else f"; only the first {len(run.voltage):,} rows are followed"
+    if run.band_width is not None:
+        part += f"; {percent(run.coverage)} of the rows within the band of \u00b1 {millivolts(run.band_width)}"
     return f"{millivolts(run.rmse)}, from {millivolts(run.rmse_before)}{kelvin}{part}"
 
 

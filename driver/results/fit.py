@@ -1,5 +1,6 @@
 """A fit's result.json."""
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from ...data import Protocol
@@ -7,7 +8,8 @@ from ...data.cells import cell_notes, cell_to_document
 from .documents import Document, header, knowledge_to_json, parameters_to_json, plain
 
 if TYPE_CHECKING:
-    from ...estimation import Comparison, Fit
+    from ...estimation import Comparison, Fit, Predictions
+    from ...estimation.start.auto_cell import CellOrigin
 
 
 def fit_notes(fit: "Fit") -> tuple[str, ...]:
@@ -29,6 +31,7 @@ def fit_to_json(fit: "Fit") -> Document:
         "rmse_before_V": fit.rmse_before,
         "summary": fit.summary,
         "parameters": parameters,
+        "groups": fit.groups,
         "notes": fit_notes(fit),
         "runs": [_comparison(run) for run in fit.runs],
         "validation": [_comparison(run) for run in fit.validation],
@@ -53,6 +56,11 @@ def fit_to_json(fit: "Fit") -> Document:
         "covariance": {"names": list(fit.parameters), "matrix": fit.covariance},
         "initial_soc": fit.runs[0].soc,
         "window": fit.window,
+        "series": fit.series,
+        "parallel": fit.parallel,
+        "start": fit.start and _origin(fit.start),
+        "experience": fit.experience
+        and {"states": fit.experience.states.round(4), "errors_V": fit.experience.errors.round(7)},
         **knowledge_to_json(fit.cell, fit.scales, fit.prior),
         "starting_prior": fit.starting_prior,
         "fitted_cell": cell_to_document(fit.fitted_cell),
@@ -68,15 +76,48 @@ def _comparison(run: "Comparison") -> Document:
         "rows_followed_before": len(run.voltage_before),
         "duration_s": run.measurement.duration,
         "discharged_As": run.measurement.discharged[-1],
-        "first_voltage_V": run.measurement.voltage[0],
+        "first_voltage_V": None if run.measurement.set_aside.all() else run.measurement.voltage[0],
         "soc": run.soc,
         "soc_source": run.soc_source,
         "rmse_V": run.rmse,
         "rmse_before_V": run.rmse_before,
         "temperature_rmse_K": run.temperature_rmse,
+        "coverage": run.coverage,
+        "band_V": run.band_width,
+        "charge_short_Ah": run.charge_short,
         "start": run.start,
         "conditions": plain(run.conditions) | {"history": _history(run.conditions.history)},
     }
+
+
+def _origin(origin: "CellOrigin") -> Document:
+    pairings = [
+        {"anode": own.anode, "cathode": own.cathode, "rmse_V": own.rmse, "deviance": own.deviance}
+        for own in origin.pairings
+    ]
+    return {
+        "anode": origin.anode,
+        "cathode": origin.cathode,
+        "sources": origin.sources,
+        "capacity_Ah": origin.capacity,
+        "voltage_window_V": origin.voltage_window,
+        "resistance_ohm": origin.resistance,
+        "build": origin.build,
+        "pairings": pairings,
+        "assumed": origin.assumed,
+    }
+
+
+def predictions_to_json(predictions: "Predictions", files: Sequence[str]) -> Document:
+    document = {
+        **header("prediction"),
+        "model": predictions.model,
+        "runs": [{**_comparison(run), "file": file} for run, file in zip(predictions.runs, files, strict=True)],
+        "series": predictions.series,
+        "parallel": predictions.parallel,
+        "notes": predictions.notes,
+    }
+    return plain(document)
 
 
 def _history(history: Protocol | None) -> Document | None:

@@ -6,16 +6,19 @@ import tempfile
 from collections.abc import Mapping
 from dataclasses import fields, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ...data import Cell, InputError, load_cell, write_bpx
 from ...data.cells import cell_from_toml
 from ...data.text import decode
-from ...models import Estimate, Prior, checks
+from ...models import Estimate, Mesh, Prior, checks
 from .documents import FORMAT_VERSION
 from .output import PathLike
+
+if TYPE_CHECKING:
+    from ...estimation import FittedModel
 
 _MOST_BYTES = 200_000_000  # a fit with the largest bootstrap has a tenth of this
 _REMEDY = "give the result.json of a fit or a run, or its folder"
@@ -105,6 +108,44 @@ def load_prior(source: PathLike, cell: Cell | PathLike | None = None) -> tuple[C
             "leave out --cell, since --after brings its own."
         )
     return base, prior
+
+
+def load_fit(source: PathLike) -> "FittedModel":
+    """A saved fit or run, for `celldoe.estimation.predict`.
+
+    Parameters
+    ----------
+    source : path
+        A result.json, or its folder.
+    """
+    from ...estimation import FittedModel
+    from ...estimation.validation.experience import Experience
+
+    cell, prior = load_prior(source)
+    document = read_result(source)
+    try:
+        stored = document.get("experience")
+        experience = None
+        if stored:
+            errors = np.array(stored["errors_V"], dtype=float)
+            experience = Experience(np.array(stored["states"], dtype=float).reshape(len(errors), 4), errors)
+        fitted = fitted_cell_from_json(document) or cell
+        empty, full = document.get("window") or (0.0, 1.0)
+        return FittedModel(
+            cell=cell,
+            model=str(document["model"]),
+            mesh=Mesh(**document["mesh"]) if document.get("mesh") else None,
+            scales={name: float(scale) for name, scale in document["scales"].items()},
+            prior=prior,
+            effects=tuple(document.get("effects", ())),
+            switched_on=fitted.effects,
+            window=(float(empty), float(full)),
+            experience=experience,
+            rmse=float(document["rmse_V"]),
+            soc=float(document.get("initial_soc", fitted.initial_soc)),
+        )
+    except (LookupError, TypeError, ValueError, AttributeError):
+        raise InputError(f"The fit in {result_path(source)} is damaged; run it again.") from None
 
 
 def _is_either(given: Cell, base: Cell, fitted: Cell) -> bool:

@@ -28,7 +28,7 @@ def coverage(experience: Experience) -> Iterator[str]:
         f"The runs cover {100 * low:.0f} to {100 * high:.0f} % of charge at {celsius} °C, with "
         f"{' and '.join(rates) or 'hardly any current'}. A prediction's band widens outside that."
     )
-    slow = (RESTING < np.abs(c_rate)) & (np.abs(sustained) < _SLOW) & (np.abs(c_rate) < _SLOW)
+    slow = (np.abs(c_rate) > RESTING) & (np.abs(sustained) < _SLOW) & (np.abs(c_rate) < _SLOW)
     wanted = {
         "a discharge at 1C down to the lower voltage limit": ((sustained > _LOADED) & (soc < _LOW)).any(),
         "a slow discharge from full to empty": (slow & (soc < _LOW)).any() and (slow & (soc > _HIGH)).any(),

@@ -10,16 +10,18 @@ from ...data import Cell, Measurement
 from ...data.cells.scales.naming import EARLIER_CURRENT, SINCE_STEP, SOC
 from ...data.cells.scales.scaled import scaled_by
 from ...data.series import Array
-from ...models import Conditions, Prior
+from ...models import Conditions, Prior, checks
 from ...models.catalogue import relative
 from ...models.cycler.replay import charge_short, voltage_window
+from ...models.effects.hysteresis import initial_states
 from ...models.estimates import Z_95
 from ...models.inference.information import invert_information
 from ...models.inference.prediction import Prediction, predict
 from ...models.numerics.cell_model import CellModel
+from ...models.numerics.horizon import without_instants
 from ...models.quantity import TEMPERATURE, VOLTAGE
 from ...models.runs.sampling import thinned
-from ...models.runs.time_series import ESTIMATED, GIVEN, MeasuredSeries
+from ...models.runs.time_series import ESTIMATED, GIVEN, MeasuredSeries, with_lead_in
 from ..request import Request
 from ..result import Comparison
 from .experience import Experience, states_of
@@ -66,10 +68,31 @@ class Predictive:
         found = predict(self.model, self.scales, run, values, rows, as_a_cycler=bool(request.effects))
         before = self.voltage_before(run, values, rows, given) if before is None else before
         comparison = self.comparison(rows, values, found, before)
-        comparison = replace(comparison, band=self._band(run, values, comparison, found.current))
+        comparison = replace(comparison, band=self._band(run, values, comparison))
         if run.soc_source == GIVEN or not request.effects:
             return self.described(comparison, run, run.soc_source, "given")
         return self.described(comparison, run, ESTIMATED, f"fitted to its first {run.protocol.duration:.0f} s")
+
+    def planned(self, protocol: Measurement, given: Conditions) -> Comparison:
+        """A run whose rows are all set aside, from rest at the given state of charge."""
+        request = self.request
+        empty, full = self.window
+        given = replace(given, soc=empty + checks.state_of_charge(given.soc or 0.0) * (full - empty))
+        rows = without_instants(protocol)
+        run = MeasuredSeries(
+            cell=self.model.cell,
+            protocol=with_lead_in(rows.take(slice(2))),
+            conditions=given,
+            noise={},
+            assumptions=request.assumptions,
+            soc_source=GIVEN,
+        )
+        values = run.values()
+        if "hysteresis" in self.model.effects:
+            values |= {state.name: state.value for state in initial_states(run.context(is_reference=False))}
+        found = predict(self.model, self.scales, run, values, rows, as_a_cycler=True)
+        comparison = self.comparison(rows, values, found, np.empty(0))
+        return replace(comparison, soc_source=GIVEN, band=self._band(run, values, comparison))
 
     def voltage_before(
         self, run: MeasuredSeries, values: Mapping[str, float], rows: Measurement, given: Conditions
@@ -97,6 +120,7 @@ class Predictive:
             before,
             conditions=replace(found.conditions, soc=self._in_window(found.conditions.soc or 0.0)),
             outputs=outputs,
+            current=current,
             charge_short=charge_short(rows, current, self.model.cell.one_c),
         )
 
@@ -115,11 +139,9 @@ class Predictive:
         empty, full = self.window
         return (soc - empty) / (full - empty)
 
-    def _band(
-        self, run: MeasuredSeries, values: Mapping[str, float], compared: Comparison, current: Array
-    ) -> Array | None:
+    def _band(self, run: MeasuredSeries, values: Mapping[str, float], compared: Comparison) -> Array | None:
         """The lower and the upper end in each row: the linearised posterior's variance, and the discrepancy's."""
-        if self.posterior is None or self.experience is None or not compared.followed:
+        if self.posterior is None or self.experience is None or compared.current is None or not compared.followed:
             return None
         request = self.request
         rows = compared.measurement
@@ -138,8 +160,10 @@ class Predictive:
         information = np.diag([_VAGUEST**-2] * len(self.posterior.names) + [p.spread**-2 for p in conditions.values()])
         information[: len(self.posterior.names), : len(self.posterior.names)] += self.posterior.information
         if SOC in conditions:  # it is read from the run's beginning, which thereby cancels part of the others' errors
-            early = rows.time <= run.protocol.time[-1]
-            weighted = jacobian[early, : len(names)] / beginning_stds(run, rows.take(early), self.discrepancy)[:, None]
+            early = (rows.time <= run.protocol.time[-1]) | (np.arange(len(rows.time)) < 2)
+            stds = beginning_stds(run, rows.take(early), self.discrepancy)
+            stds[1:][rows.set_aside[early][1:]] = np.inf
+            weighted = jacobian[early, : len(names)] / stds[:, None]
             information += weighted.T @ weighted
         own = jacobian[:, : len(names)]
         variance = np.einsum("ri,ri->r", own @ invert_information(information)[0], own)
@@ -155,7 +179,7 @@ class Predictive:
             std = self.experience.nearest(states)[1]
         half_width = Z_95 * np.sqrt(variance + std**2)
         # A model that is held at a limit is insensitive there, but the cell may be as far off as just before.
-        held = np.abs(current - rows.current) > 0.01 * np.abs(rows.current) + 1e-4 * self.cell.one_c
+        held = np.abs(compared.current - rows.current) > 0.01 * np.abs(rows.current) + 1e-4 * self.cell.one_c
         held[0] = False
         half_width = np.maximum(half_width, half_width[np.maximum.accumulate(np.where(held, 0, np.arange(len(held))))])
         band = compared.voltage + np.outer([-1, 1], half_width)

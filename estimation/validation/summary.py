@@ -7,7 +7,7 @@ import numpy as np
 from ...data import Parameter
 from ...data.cells.scales.naming import LITHIUM, find_parameter
 from ..groups import Group
-from ..result import Comparison, Fit
+from ..result import Comparison, Fit, millivolts
 from ..start.auto_cell import CellOrigin
 from .coverage import coverage
 
@@ -41,11 +41,6 @@ def summary(fit: Fit, considered: Sequence[str]) -> Iterator[str]:
         yield from _balance(fit)
 
 
-def millivolts(volts: float) -> str:
-    """To three digits, and never with an exponent."""
-    return np.format_float_positional(1e3 * volts, 3, fractional=False, trim="-") if volts >= 1e-6 else "under 0.001"
-
-
 def _mean(runs: Sequence[Comparison], before: bool = False) -> float:
     return float(np.mean([run.rmse_before if before else run.rmse for run in runs]))
 
@@ -67,7 +62,8 @@ def _prediction(fit: Fit) -> Iterator[str]:
 
     warmth = [error for run in fit.runs if (error := run.temperature_rmse) is not None]
     also = f", and the temperature to {np.mean(warmth):.2g} K" if warmth else ""
-    yield f"The fitted cell follows the voltage to {millivolts(fit.rmse)} mV RMS{also}; {beside(fit.rmse_before, 'gave')}."
+    before = beside(fit.rmse_before, "gave")
+    yield f"The fitted cell follows the voltage to {millivolts(fit.rmse)} mV RMS{also}; {before}."
     for runs, which in ((fit.validation, "the runs that it has not seen"), (fit.left_out, "each run from the others")):
         if lost := [run.measurement.name or "a run" for run in runs if not run.followed]:
             yield f"The fitted cell does not predict {which}: it has no solution to the end of {', '.join(lost)}."

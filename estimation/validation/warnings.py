@@ -7,9 +7,8 @@ import numpy as np
 from ...data.series import AMBIENT, Array
 from ...models.inference.posterior import Posterior
 from ...models.runs.time_series import ESTIMATED, FROM_CELL, FROM_REST, trimmed_range
-from ..result import Fit
+from ..result import Fit, millivolts
 from .diagnosis import diagnosis
-from .summary import millivolts
 
 _SOURCES = {
     FROM_CELL: "the cell file, which the first voltage agrees with",

@@ -17,7 +17,7 @@ def _shared(cell: Cell) -> list[str]:
     return names
 
 
-def _initial_states(run: RunContext) -> list[Parameter]:
+def initial_states(run: RunContext) -> list[Parameter]:
     assumed = run.assumptions
     states = []
     for side, name in INITIAL_HYSTERESIS.items():
@@ -31,4 +31,4 @@ def _initial_states(run: RunContext) -> list[Parameter]:
     return states
 
 
-HYSTERESIS = Effect("hysteresis", _shared, per_run=_initial_states, stage=70)
+HYSTERESIS = Effect("hysteresis", _shared, per_run=initial_states, stage=70)
