@@ -2,7 +2,7 @@
 
 from .fitter import fit
 from .options import FitOptions
-from .predicting import FittedModel, Predictions, predict
 from .result import Comparison, Fit
+from .validation.predicting import FittedModel, Predictions, predict
 
 __all__ = ["Comparison", "Fit", "FitOptions", "FittedModel", "Predictions", "fit", "predict"]

@@ -19,11 +19,11 @@ from ..models.inference.problem import InferenceProblem
 from ..models.progress import Progress
 from ..solvers import SolveError
 from ..solvers.backend import backend
-from .groups import estimate_groups
 from .result import Comparison, Finish, Fit, ModelBias, root_mean_square
 from .selection.empirical_bayes import discrepancies
 from .solution import Solution, first_guess, solve_on
 from .uncertainty.bootstrap import bootstrap
+from .uncertainty.groups import estimate_groups
 from .uncertainty.identifiability import identifiability
 from .uncertainty.laplace import Intervals
 from .uncertainty.profile import Profile, profiles
@@ -112,7 +112,7 @@ def describe(solution: Solution, ending: Ending, progress: Progress, executor: E
     fallback = [f"The reduced engine was used: {ending.reason}."] if ending.reason else []
     notes = [*fallback, *solution.notes, *bias_notes, *_thinning_notes(solution, runs), *cell_notes(result.cell)]
     notes += result.start.assumed if result.start else ()
-    notes += warnings(result, posterior, problem.point_of(first_guess(problem)))
+    notes += warnings(result, posterior, problem.point_of(first_guess(problem)), suits=not request.cautions)
     return replace(result, summary=tuple(sentences), notes=(*notes, *backend().notes))
 
 

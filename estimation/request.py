@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..data import Cell, InputError, Measurement, Parameter, check_scales
+from ..data.cells.generic.origin import CellOrigin
 from ..data.cells.scales.naming import SOC, find_parameter
 from ..data.modules import Module
 from ..models import Conditions, Prior, checks
@@ -17,7 +18,6 @@ from ..models.inference.unknowns import Beliefs, reference_cell, shared_unknowns
 from ..models.numerics.cell_model import CellModel
 from ..models.runs.ambient import with_changing_ambient
 from .arguments import FitArguments
-from .start.auto_cell import CellOrigin
 
 
 @dataclass(frozen=True, eq=False)

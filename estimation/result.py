@@ -7,19 +7,19 @@ from typing import Any
 import numpy as np
 
 from ..data import Cell, Measurement
+from ..data.cells.generic.origin import CellOrigin
 from ..data.cells.scales.scaled import scaled_by
 from ..data.series import TEMPERATURE, Array
 from ..models import Conditions, Estimate, Mesh, Prior, SolverReport
 from ..models.catalogue import BUILTIN_MODELS
 from ..models.estimates import table
 from ..models.inference.errors import Noise
-from .groups import Group
-from .start.auto_cell import CellOrigin
 from .uncertainty.bootstrap import Bootstrap
+from .uncertainty.experience import Experience
+from .uncertainty.groups import Group
 from .uncertainty.identifiability import Identifiability
 from .uncertainty.profile import Profile
 from .uncertainty.residual_test import ResidualTest
-from .validation.experience import Experience
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,10 +3,12 @@
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
 from ..data import InputError
+from ..data.cells.generic.origin import CellOrigin
 from ..data.series import Array
 from ..models.catalogue import relative
 from ..models.inference.problem import InferenceProblem
@@ -18,11 +20,11 @@ from .optimise.least_squares import least_squares
 from .optimise.levenberg_marquardt import MOST_EVALUATIONS
 from .optimise.multistart import multistart, require_converged
 from .optimise.staged import in_stages
+from .optimise.stall import halving_unknown
 from .optimise.state import SearchState
 from .request import Request
 from .selection.empirical_bayes import self_consistent
 from .selection.model_choice import best_supported, deviances
-from .start.auto_cell import CellOrigin
 from .start.feasible import LEAST_SHARE, followed_part
 from .start.runs import fitted_runs, has_still_temperature, initial_errors, without_chamber_sensors
 
@@ -43,13 +45,24 @@ class Solution:
     def request(self) -> Request:
         return self.state.candidate.request
 
+    @cached_property
+    def stalled_in(self) -> str | None:
+        return halving_unknown(self.state) if self.request.effects else None
+
     @property
     def status(self) -> str:
-        return "at the model's limit" if self.state.blocked else "optimal" if self.state.converged else "not converged"
+        if self.state.blocked:
+            return "at the model's limit"
+        return "optimal" if self.state.converged and not self.stalled_in else "not converged"
 
     @property
     def notes(self) -> list[str]:
         ending = [_AT_THE_EDGE] if self.state.blocked else [] if self.state.converged else [_UNFINISHED]
+        if self.stalled_in:
+            ending = [
+                f"The fit is not at an optimum: a change of {self.stalled_in} alone would halve the misfit. Check the "
+                "log and --cell, or give that unknown a --prior and a --bound."
+            ]
         return [*self.search_notes, *ending, *self.state.notes]
 
     @property

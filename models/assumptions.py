@@ -62,6 +62,10 @@ class Discrepancy:
     overfit_inflation
         The largest factor for the part of the discrepancy that the unknowns have absorbed. It is sqrt(n / (n - p)) for
         p effective parameters that are 40 % of the n slow features of the residuals.
+    rest_degrees_of_freedom
+        Of the Student's distribution that the discrepancy has in rests: the 4 that Lange, Little and Taylor advise.
+    least_rest_scale
+        In V, the least scale of that distribution, so that it leaves a close fit alone: the drift of a rested cell.
     """
 
     least_voltage: float = 0.0003
@@ -74,6 +78,8 @@ class Discrepancy:
     knee_factor: float = 3.0
     fewest_samples: float = 15.0
     overfit_inflation: float = 1.3
+    rest_degrees_of_freedom: float = 4.0
+    least_rest_scale: float = 0.001
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from ...estimation import Fit
-from ...estimation.groups import Group
+from ...estimation.uncertainty.groups import Group
 from .page import Page, number
 from .wording import percent, span, verdict
 

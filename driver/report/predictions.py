@@ -7,7 +7,7 @@ import numpy as np
 from ...data import Measurement, write_bdf
 from ...data.modules import Module
 from ...estimation import Comparison, Predictions
-from ...estimation.predicting import outcome
+from ...estimation.validation.predicting import outcome
 from .page import Page
 from .runs import runs_figures
 

@@ -8,8 +8,8 @@ from ...data.cells import cell_notes, cell_to_document
 from .documents import Document, header, knowledge_to_json, parameters_to_json, plain
 
 if TYPE_CHECKING:
+    from ...data.cells.generic.origin import CellOrigin
     from ...estimation import Comparison, Fit, Predictions
-    from ...estimation.start.auto_cell import CellOrigin
 
 
 def fit_notes(fit: "Fit") -> tuple[str, ...]:

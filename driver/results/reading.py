@@ -119,7 +119,7 @@ def load_fit(source: PathLike) -> "FittedModel":
         A result.json, or its folder.
     """
     from ...estimation import FittedModel
-    from ...estimation.validation.experience import Experience
+    from ...estimation.uncertainty.experience import Experience
 
     cell, prior = load_prior(source)
     document = read_result(source)

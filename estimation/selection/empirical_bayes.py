@@ -50,7 +50,9 @@ def with_best_hyperparameters(state: SearchState, may_rule_out: bool) -> tuple[C
     fixed: list[str] = []
     removable = _removable_effects(state) if may_rule_out else {}
     # Effects that imitate one another may each be too weak to rule out alone, so all together are tried first.
-    for group in (list(removable), *([effect] for effect in removable)):
+    # Data rule out a large curve but not a small one, so an effect that is only curves narrows, and never goes alone.
+    of_curves = {name for names in curves.values() for name in names}
+    for group in (list(removable), *([effect] for effect, names in removable.items() if set(names) - of_curves)):
         group = [effect for effect in group if effect not in ruled_out]
         if not (names := [name for effect in group for name in removable[effect]]):
             continue
@@ -60,7 +62,10 @@ def with_best_hyperparameters(state: SearchState, may_rule_out: bool) -> tuple[C
         # The unknowns must also fit no more than they would of noise: a small effect is still an effect.
         of_noise = assumed.noise_gain * (with_them.effective_parameters - without.effective_parameters)
         simpler_wins = without.deviance < with_them.deviance - assumed.strong_evidence
-        if simpler_wins and without.chi_square - with_them.chi_square < of_noise:
+        # Nor may the Occam penalty of the others carry away one that the data support by itself.
+        alone = [[name for name in names if name not in removable[effect]] for effect in group]
+        supported = any(evidence(usual, [*fixed, *others]).deviance < without.deviance for others in alone)
+        if simpler_wins and not supported and without.chi_square - with_them.chi_square < of_noise:
             ruled_out += group
             fixed += names
     return replace(candidate, widths=widths, ruled_out=tuple(ruled_out)), evidence(widths, fixed).deviance

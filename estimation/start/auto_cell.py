@@ -1,7 +1,6 @@
 """`--cell auto`: starting cells from the logs alone."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from itertools import product
 from typing import NamedTuple
 
@@ -10,6 +9,7 @@ import numpy as np
 from ...data import Cell, InputError, Measurement
 from ...data.cells.generic.build import POWER_BUILD, Balance, cathode_window, generic_cell, loading
 from ...data.cells.generic.half_cells import ANODES, CATHODES, HalfCell
+from ...data.cells.generic.origin import CellOrigin, Pairing
 from ...data.cells.loading import amp_hours
 from ...models.assumptions import Assumptions
 from .equilibrium import Electrodes, Equilibrium, Survey, fit_equilibrium
@@ -36,49 +36,6 @@ class Hints(NamedTuple):
     anodes: Sequence[HalfCell]
     cathodes: Sequence[HalfCell]
     capacity: float | None
-
-
-@dataclass(frozen=True)
-class Pairing:
-    """One anode and one cathode beside the logs."""
-
-    anode: str
-    cathode: str
-    rmse: float  # V, of the balancing
-    deviance: float | None = None  # -2 log(marginal likelihood) less the best one's, if it went on to the full fit
-
-
-@dataclass(frozen=True)
-class CellOrigin:
-    """What a cell that was built from the logs was chosen from.
-
-    Attributes
-    ----------
-    anode, cathode, sources
-        Its materials, and where their potentials come from.
-    capacity
-        In A h, between its voltage limits.
-    voltage_window
-        Those limits.
-    resistance
-        In ohm, after some 30 s.
-    build
-        "energy" or "power", by that resistance.
-    pairings
-        All that were tried, the best balancing first.
-    assumed
-        What the logs could not tell, in sentences.
-    """
-
-    anode: str
-    cathode: str
-    sources: tuple[str, str]
-    capacity: float
-    voltage_window: tuple[float, float]
-    resistance: float
-    build: str
-    pairings: tuple[Pairing, ...]
-    assumed: tuple[str, ...]
 
 
 def parse_hints(text: str) -> Hints:
@@ -112,7 +69,7 @@ def cells_from_logs(
             survey, _electrodes(*pair, survey, hints), _SIZES[: 1 if hints.capacity else None], assumptions
         )
         for pair in product(hints.anodes, hints.cathodes)
-        if _could_be(*pair, middle)
+        if _could_be(*pair, survey)
     }
     ranked = sorted(fits, key=lambda pair: fits[pair].cost)
     if not ranked or fits[ranked[0]].rmse > _WORST_RMSE:
@@ -161,9 +118,10 @@ def _usual_window(anode: HalfCell, cathode: HalfCell) -> tuple[float, float]:
     return low, high
 
 
-def _could_be(anode: HalfCell, cathode: HalfCell, voltage: float) -> bool:
-    """Whether a run's median voltage is one that this pair has."""
-    return bool(cathode.ocp(0.995) - anode.ocp(0.03) - 0.3 < voltage < _usual_window(anode, cathode)[1] + 0.25)
+def _could_be(anode: HalfCell, cathode: HalfCell, survey: Survey) -> bool:
+    """Whether the runs' voltages are ones that this pair has."""
+    lowest = cathode.ocp(0.995) - anode.ocp(0.03) - 0.3
+    return bool(np.median(survey.voltage) > lowest) and not survey.lies_above(_usual_window(anode, cathode)[1])
 
 
 def _electrodes(anode: HalfCell, cathode: HalfCell, survey: Survey, hints: Hints) -> Electrodes:

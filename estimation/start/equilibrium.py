@@ -31,6 +31,7 @@ _BEYOND = 30.0  # V for each unit of stoichiometry outside 0 to 1
 _LOAD_PRIOR = np.array([[np.log(0.04), 1.2], [np.log(0.02), 1.2], [np.log(0.02), 1.2], [np.log(100.0), 1.0]])
 _USUAL_RESISTANCE = 0.08  # V at 1C
 _DIFFERENCE = 1e-5
+_OVERCHARGE = 0.25  # V
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +47,10 @@ class Survey:
     weights: Array
     charge: float  # A h: the most that any run spans, and so a lower bound on the capacity
     step_resistance: float | None  # ohm
+
+    def lies_above(self, limit: float) -> bool:
+        """Whether a tenth of the rows are further above this voltage than a charge pulse takes a cell."""
+        return bool(np.percentile(self.voltage, 90) > limit + _OVERCHARGE)
 
     @staticmethod
     def of(runs: Sequence[Measurement], assumptions: Assumptions) -> "Survey":

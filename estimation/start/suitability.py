@@ -20,6 +20,10 @@ _CERTAIN = 5.0  # standard deviations
 _WHOLE_CELLS = 0.12  # within this share of a whole multiple, the cells are taken to be in parallel
 _UNSUITED = 0.05  # V RMS
 _PAPERS_CELL = "doyle1996"
+_NOT_THE_PAPERS_CELL = (
+    f"The paper's cell {_PAPERS_CELL}, which is assumed without --cell, does not suit these runs; give --cell auto, or "
+    "your cell's file."
+)
 
 
 class Verdict(NamedTuple):
@@ -48,20 +52,20 @@ def judge(runs: Sequence[Measurement], cell: Cell, may_resize: bool, assumptions
     pair = Electrodes([side.rest_potential for side in sides], [np.zeros_like] * 2, own, _STDS)
     found = fit_equilibrium(survey, pair, _SIZES, assumptions)
     size = found.balance.lithium / own.lithium
-    name = (
-        f"The paper's cell {cell.name}, which is assumed without --cell,"
-        if _is_the_default(cell)
-        else f"The cell {cell.name}"
-    )
-    if found.rmse > _UNSUITED:
-        return Verdict(cell, f"{name} does not suit these runs: its potentials are not theirs. Give --cell auto.")
-    if _USUAL_SIZES[0] < size < _USUAL_SIZES[1] or abs(np.log(size)) < _CERTAIN * found.size_std:
+    has_its_size = _USUAL_SIZES[0] < size < _USUAL_SIZES[1] or abs(np.log(size)) < _CERTAIN * found.size_std
+    has_its_potentials = found.rmse <= _UNSUITED and not survey.lies_above(cell.voltage_max)
+    if has_its_potentials and has_its_size:
         return Verdict(cell)
+    if cell.ideal and cell.name == _PAPERS_CELL:
+        return Verdict(cell, _NOT_THE_PAPERS_CELL)
+    unsuited = f"The cell {cell.name} does not suit these runs"
+    if not has_its_potentials:
+        return Verdict(cell, f"{unsuited}: its potentials are not theirs. Give --cell auto.")
     count = round(size)
     in_parallel = count > 1 and abs(size / count - 1) < _WHOLE_CELLS
     size = count if in_parallel else size
     hours = cell.window_charge / 3600
-    cause = f"{name} does not suit these runs: they are of about {size * hours:.3g} A h, and it has {hours:.3g} A h."
+    cause = f"{unsuited}: they are of about {size * hours:.3g} A h, and it has {hours:.3g} A h."
     remedy = (
         f"For {count} cells in parallel, give --parallel {count}; otherwise"
         if in_parallel
@@ -73,10 +77,6 @@ def judge(runs: Sequence[Measurement], cell: Cell, may_resize: bool, assumptions
     if in_parallel:  # each has its own surface
         resized = replace(resized, thermal=replace(resized.thermal, cooling=count * cell.thermal_or_typical.cooling))
     return Verdict(resized, f"{cause} The fit has resized it. {remedy} give --cell auto.")
-
-
-def _is_the_default(cell: Cell) -> bool:
-    return cell.ideal and cell.name == _PAPERS_CELL
 
 
 def _plain_misfit(survey: Survey, cell: Cell) -> float:

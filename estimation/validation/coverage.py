@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...models.conditions import RESTING
-from .experience import Experience
+from ..uncertainty.experience import Experience
 
 _LOW = 0.1  # state of charge
 _HIGH = 0.9
@@ -19,7 +19,7 @@ def coverage(experience: Experience) -> Iterator[str]:
     soc, c_rate, sustained, kelvin = experience.states.T
     low, high = np.clip([soc.min(), soc.max()], 0, 1)
     rates = [
-        f"{name} up to {(sign * c_rate).max():.2g}C ({max((sign * sustained).max(), 0):.2g}C for minutes)"
+        f"{name} up to {(sign * c_rate).max():.2g}C ({max(0, (sign * sustained).max()):.2g}C for minutes)"
         for name, sign in (("discharge", 1), ("charge", -1))
         if (sign * c_rate).max() > RESTING
     ]

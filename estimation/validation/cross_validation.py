@@ -18,7 +18,7 @@ from ..optimise.multifidelity import corrected_optimum
 from ..optimise.state import SearchState
 from ..result import Comparison, root_mean_square
 from ..selection.empirical_bayes import discrepancies
-from .experience import Experience
+from ..uncertainty.experience import Experience
 from .predictive import Predictive
 
 _GAIN = 2.0  # of chi-square that a fit to the other runs may leave

@@ -24,7 +24,7 @@ from ...models.runs.sampling import thinned
 from ...models.runs.time_series import ESTIMATED, GIVEN, MeasuredSeries, with_lead_in
 from ..request import Request
 from ..result import Comparison
-from .experience import Experience, states_of
+from ..uncertainty.experience import Experience, states_of
 from .unseen_start import beginning_stds, unseen_start
 
 _SCORED = 10  # times as many rows are scored as may be fitted, since a score needs no sensitivities

@@ -5,10 +5,10 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 
 from ...data import Parameter
+from ...data.cells.generic.origin import CellOrigin
 from ...data.cells.scales.naming import LITHIUM, find_parameter
-from ..groups import Group
 from ..result import Comparison, Fit, millivolts
-from ..start.auto_cell import CellOrigin
+from ..uncertainty.groups import Group
 from .coverage import coverage
 
 _NOTABLE = 0.01  # a change of capacity that is worth a sentence, if its interval excludes none

@@ -21,9 +21,11 @@ _POOR_IF_IDEAL = 0.002
 _WORSE = 1.1  # times the error of the cell file, plus a millivolt
 _SHORT = 0.005  # of the capacity
 _UNSTEADY = 5.0  # K
+_IMPLAUSIBLE = 4  # standard deviations of a prior
 
 
-def warnings(fit: Fit, posterior: Posterior, guess: Array) -> Iterator[str]:
+def warnings(fit: Fit, posterior: Posterior, guess: Array, suits: bool) -> Iterator[str]:
+    """The misfit of a cell that the runs do not suit needs no other cause."""
     has_priors = posterior.problem.has_physical_prior
     yield from _conditions(fit)
     yield from _identifiability(fit)
@@ -34,7 +36,9 @@ def warnings(fit: Fit, posterior: Posterior, guess: Array) -> Iterator[str]:
             f"The residuals ({millivolts(fit.rmse)} mV, lag-one correlation {fit.residual_test.lag_one:.2f}) are more "
             f"than measurement noise{widened}."
         )
-    if max(run.rmse for run in fit.runs) > (_POOR if has_priors else _POOR_IF_IDEAL):
+    if has_priors:
+        yield from _conflicts(posterior)
+    if suits and max(run.rmse for run in fit.runs) > (_POOR if has_priors else _POOR_IF_IDEAL):
         yield from diagnosis(posterior, None if has_priors else guess, patterned=not fit.residual_test.passed)
     yield from _model(fit, has_finer=posterior.problem.model.model.finer is not None)
 
@@ -87,6 +91,21 @@ def _identifiability(fit: Fit) -> Iterator[str]:
             shown = "; ".join(" / ".join(group) for group in sorted(groups, key=len)[:_MOST_GROUPS])
             more = f"; and {len(groups) - _MOST_GROUPS} more" if len(groups) > _MOST_GROUPS else ""
             yield f"Cannot be told apart: {shown}{more}."
+
+
+def _conflicts(posterior: Posterior) -> Iterator[str]:
+    """Between the data and the priors of the single unknowns."""
+    parameters = posterior.problem.parameters
+    distances = {
+        p.name: abs(np.log(value / centre) if p.logarithmic else value - centre) / p.spread
+        for p, value, centre in zip(parameters, posterior.point, parameters.centre, strict=True)
+        if p.shape is None and not p.per_run
+    }
+    if far := [name for name, distance in distances.items() if distance > _IMPLAUSIBLE]:
+        yield (
+            f"Warning: these lie over {_IMPLAUSIBLE} standard deviations from what is usual: {', '.join(far)}. They "
+            "may stand in for a poor contact, a wrong unit or another cell, and then no interval holds."
+        )
 
 
 def _predictions(fit: Fit) -> Iterator[str]:

@@ -21,6 +21,8 @@ from .errors import FitSummary, Noise, Score
 
 _LEAST_NOISE = 0.05  # of a sensor's usual noise, so that noise-free data still have a standard deviation to divide by
 _TRIMMED_RMS = 0.662  # of the smallest 80 % of a Gaussian's sizes, in standard deviations
+_MEDIAN_SIZE = 0.675  # of a Gaussian, in standard deviations
+_NO_CURRENT = 0.002  # C-rate
 _FEWEST_FEATURES = 4.0  # slow ones, in even the shortest run's residuals
 
 
@@ -61,6 +63,9 @@ class DiscrepancyErrors:
             noise, discrepancy = errors[output]
             factors = self._knee_factors(run, response, output)
             in_rows = discrepancy * factors
+            if output == VOLTAGE.name and isinstance(run, MeasuredSeries):
+                residuals = (response.voltage[run.compared] - run.observed(output)) / factors
+                in_rows *= self._heavy_tail_factors(run, np.nan_to_num(residuals), noise)
             if output == VOLTAGE.name and run.starts_rested:
                 in_rows[0] = min(discrepancy, self.assumptions.rested_voltage) * factors[0]
             stds[output] = row_stds(run.sample_weights, noise / np.sqrt(run.rows_logged), in_rows)
@@ -72,6 +77,21 @@ class DiscrepancyErrors:
         if output != VOLTAGE.name:
             return np.ones(len(slopes))
         return np.minimum(np.hypot(1, slopes / self.assumptions.knee_slope), self.assumptions.knee_factor)
+
+    def _heavy_tail_factors(self, run: MeasuredSeries, residuals: Array, noise: float) -> Array:
+        """In rests the discrepancy has Student's distribution (Lange, Little and Taylor, JASA 84, 881, 1989).
+
+        A nearly empty cell relaxes for hours, which no model here does. Under Gaussian weights a slow diffusivity
+        imitates that, and the fitted cell then runs out early under load.
+        """
+        assumed = self.assumptions
+        order = np.argsort(np.abs(residuals))
+        samples = np.cumsum(run.sample_weights[order])
+        median = abs(residuals[order][np.searchsorted(samples, samples[-1] / 2)])
+        scale = max(median / _MEDIAN_SIZE, noise, assumed.least_rest_scale)
+        freedom = assumed.rest_degrees_of_freedom
+        factors = np.sqrt(np.maximum((freedom + (residuals / scale) ** 2) / (freedom + 1), 1))
+        return np.where(np.abs(run.protocol.current[run.compared]) < _NO_CURRENT * run.cell.one_c, factors, 1.0)
 
     def updated(self, runs: Sequence[MeasuredSeries], responses: Sequence[Response], fit: FitSummary | None) -> Self:
         """One step of iteratively reweighted least squares."""

@@ -17,7 +17,10 @@ _LOADINGS = (10.0, 45.0)
 POWER_BUILD = 25.0  # A h/m2, below which a cell counts as built for power
 _SERIES_SHARE = 0.35  # of the resistance
 _KINETIC_SHARE = 0.15  # likewise, in each electrode
-_DIFFUSION_TIME = 2000.0  # s: R^2 / D, in the middle of the 200 to 20,000 s that are published
+# R^2 / D, in s. Published ones span 200 to 20,000. An anode's is on the short side, since cells give nearly all of
+# their charge at 1C, and with a long one the anode's surface would run empty first.
+_ANODE_DIFFUSION_TIME = 700.0
+_CATHODE_DIFFUSION_TIME = 2000.0
 _POROSITY = 0.3
 _ACTIVE_FRACTION = 0.6
 _DIFFUSION_ENERGY = 25e3  # J/mol
@@ -71,7 +74,7 @@ def generic_cell(
         conductivity_activation_energy=_ELECTROLYTE_ENERGY,
     )
 
-    def electrode(material: HalfCell, amp_hours: float, window: np.ndarray) -> Electrode:
+    def electrode(material: HalfCell, amp_hours: float, window: np.ndarray, diffusion_time: float) -> Electrode:
         sites = 3600 * amp_hours / FARADAY
         surface = 3 * sites / material.max_concentration / material.particle_radius
         exchange_current = GAS_CONSTANT * _ROOM_TEMPERATURE / FARADAY / (_KINETIC_SHARE * resistance)
@@ -85,7 +88,7 @@ def generic_cell(
             max_concentration=material.max_concentration,
             stoichiometry_empty=float(window[0]),
             stoichiometry_full=float(window[1]),
-            diffusivity=Function(material.particle_radius**2 / _DIFFUSION_TIME),
+            diffusivity=Function(material.particle_radius**2 / diffusion_time),
             ocp=material.ocp,
             rate_constant=float(exchange_current / (surface * half_full)),
             conductivity=10.0,
@@ -103,9 +106,9 @@ def generic_cell(
         voltage_max=volts[1],
         temperature=_ROOM_TEMPERATURE,
         series_resistance=_SERIES_SHARE * resistance,
-        negative=electrode(anode, balance.anode, balance.anode_fill(window)),
+        negative=electrode(anode, balance.anode, balance.anode_fill(window), _ANODE_DIFFUSION_TIME),
         separator=Separator(thickness=18e-6, porosity=0.45, bruggeman=1.5),
-        positive=electrode(cathode, balance.cathode, window),
+        positive=electrode(cathode, balance.cathode, window, _CATHODE_DIFFUSION_TIME),
         electrolyte=liquid,
         generic=True,
     )

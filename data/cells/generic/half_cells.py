@@ -31,6 +31,8 @@ def _with_silicon(percent: int, lithiation: str, delithiation: str) -> HalfCell:
     """Graphite and silicon at equal potentials, with this share of the capacity in silicon."""
     lower = Function(lithiation).scaled(0.5)
     upper = Function(delithiation).scaled(0.5)
+    half_width = upper + lower.scaled(-1)
+    crossing = Function(f"{-half_width(0.0):.4f} * exp(-x / 0.003)")  # the two fits cross where the anode is empty
     return HalfCell(
         f"graphite with {percent} % silicon",
         "silicon",
@@ -38,7 +40,7 @@ def _with_silicon(percent: int, lithiation: str, delithiation: str) -> HalfCell:
         "That graphite, and Verbrugge, Baker and Xiao, J. Electrochem. Soc. 163, A262 (2016)",
         max_concentration=round(30500.0 / (1 - percent / 100)),
         particle_radius=6e-6,
-        hysteresis_half_width=upper + lower.scaled(-1) + _GRAPHITE_HYSTERESIS,
+        hysteresis_half_width=half_width + crossing + _GRAPHITE_HYSTERESIS,
     )
 
 

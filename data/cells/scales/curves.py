@@ -35,7 +35,7 @@ class Curve:
 
 # Stored results refer to these basis functions, so their number and their places must stay.
 CURVES = {
-    "ocp": Curve(20, step=0.005, spread=0.6, crowding=0.3, sideways=0.003, broad_spread=0.8),
+    "ocp": Curve(20, step=0.005, spread=0.6, crowding=0.3, sideways=0.012, broad_spread=0.8),
     "entropic_coefficient": Curve(5, step=1e-4, spread=1.5, widening=1.0),
     "diffusivity": Curve(6, step=1.0, spread=0.4, widening=1.5, in_exponent=True),
     "rate_factor": Curve(5, step=1.0, spread=0.4, widening=1.0, in_exponent=True, crowding=0.3),

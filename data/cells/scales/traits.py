@@ -36,7 +36,7 @@ TRAITS = {
     "electrolyte.diffusivity": Traits(spread=0.4, widening=1.5, scatter=0.35, ease=0.8, shown_by=_SUSTAINED),
     "electrolyte.conductivity": Traits(spread=0.3, scatter=0.1),
     "thermodynamic_factor": Traits(spread=0.5, scatter=0.1),
-    "diffusivity": Traits(spread=0.7, widening=2.0, scatter=0.35, ease=0.8, shown_by=_RESTS),
+    "diffusivity": Traits(spread=0.7, widening=1.5, scatter=0.35, ease=0.8, shown_by=_RESTS),
     "rate_constant": _RATE,
     "conductivity": Traits(spread=1.0, scatter=0.35),
     "particle_radius": Traits(spread=0.3, scatter=0.1, ease=-0.2),

@@ -5,20 +5,20 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..data import Cell, InputError, Measurement, Protocol
-from ..models import Mesh, Prior
-from ..models.catalogue import BUILTIN_MODELS, ModelChoice, find_model, relative
-from ..models.cycler.replay import voltage_window
-from ..models.progress import Progress, silent
-from ..models.quantity import VOLTAGE
-from ..solvers import SolveError
-from ..solvers.backend import backend
-from .arguments import FitArguments, PerRun
-from .request import understand
-from .result import Comparison, Fit, millivolts
-from .start.suitability import judge
-from .validation.experience import Experience
-from .validation.predictive import Predictive
+from ...data import Cell, InputError, Measurement, Protocol
+from ...models import Mesh, Prior
+from ...models.catalogue import BUILTIN_MODELS, ModelChoice, find_model, relative
+from ...models.cycler.replay import voltage_window
+from ...models.progress import Progress, silent
+from ...models.quantity import VOLTAGE
+from ...solvers import SolveError
+from ...solvers.backend import backend
+from ..arguments import FitArguments, PerRun
+from ..request import understand
+from ..result import Comparison, Fit, millivolts
+from ..start.suitability import judge
+from ..uncertainty.experience import Experience
+from .predictive import Predictive
 
 _FAR = 1.5  # a distance from the fitted rows
 _MANY = 0.05  # of a run's rows

@@ -9,15 +9,15 @@ from dataclasses import asdict, dataclass, replace
 
 import numpy as np
 
-from ..data import FARADAY, GAS_CONSTANT, Cell, Parameter
-from ..data.cells.scales import curves, paths
-from ..data.cells.scales.scaled import SIDES, ScaledCell
-from ..data.series import Array
-from ..models import Estimate
-from ..models.estimates import interval
-from ..models.inference.information import invert_information
-from ..models.inference.posterior import Posterior
-from .uncertainty.laplace import FROM_DATA
+from ...data import FARADAY, GAS_CONSTANT, Cell, Parameter
+from ...data.cells.scales import curves, paths
+from ...data.cells.scales.scaled import SIDES, ScaledCell
+from ...data.series import Array
+from ...models import Estimate
+from ...models.estimates import interval
+from ...models.inference.information import invert_information
+from ...models.inference.posterior import Posterior
+from .laplace import FROM_DATA
 
 _DIFFERENCE = 1e-5
 _UNITS = {"capacity": "A h", "lithium": "A h", "time": "s", "resistance": "ohm"}  # by a name's last word
