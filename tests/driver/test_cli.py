@@ -107,6 +107,7 @@ def test_every_fit_option_has_its_flag(here, monkeypatch):
     flags += " --engine pyomo --solver pounce --seed 7 --mesh first_element=0.5 --scale D_e=2 --jobs 1"
     seen = received(monkeypatch, estimation, "fit", *flags.split())
     flags += " --effects heat,balance --temperature 10C --temperature 300 --no-leave-one-out"
+    flags += " --series 1 --parallel 2"
     further = received(monkeypatch, estimation, "fit", *flags.split())
     assert set(further) == {field.name for field in fields(estimation.FitOptions)} - {
         "histories",
@@ -114,6 +115,8 @@ def test_every_fit_option_has_its_flag(here, monkeypatch):
         "conditions",
     }
     assert {name: further[name] for name in further.keys() - seen.keys()} == {
+        "series": 1,
+        "parallel": 2,
         "effects": "heat,balance",
         "temperature": [283.15, 300],
         "leave_one_out": False,

@@ -56,12 +56,13 @@ def test_the_terminal_and_the_report_open_with_the_summary(folder):
     )
     assert report.text.index(summary[0]) < report.text.index("RMS residual")
     assert shown.index(summary[0]) < shown.index("Residual:")
-    assert report.sections[:7] == [
+    assert report.sections[:8] == [
         "Measurement and model",
         "Each run, predicted from the others",
         "What explained the misfit",
         "Potentials and balance",
         "Parameters",
+        "What the voltage tells",
         "Prior and posterior",
         "The effects' unknowns",
     ]

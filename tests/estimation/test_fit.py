@@ -277,7 +277,7 @@ def test_a_history_gives_a_run_its_starting_state():
 def test_a_guess_that_empties_the_cell_too_early_is_overcome():
     run = measured(Protocol.from_steps([36] * 150, 10), model="spme", scales={"D_s_n": 2})
     result = quick(run, model="spme", estimate=["D_s_n"], scales={"D_s_n": 0.15})
-    assert len(result.runs[0].voltage_before) < len(run.time) == len(result.runs[0].voltage)
+    assert result.runs[0].followed and result.runs[0].voltage_before[-10:] == pytest.approx(np.full(10, 2.5))
     assert result.parameters["D_s_n"].scale == pytest.approx(2, rel=0.01)
 
 
