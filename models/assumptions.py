@@ -160,8 +160,8 @@ class Balancing:
 class Extrapolation:
     """The model discrepancy in a prediction, beyond the residual of the most similar fitted rows.
 
-    A row's distance from those is in units of a tenth of the capacity, a factor of e in the current, and 10 K. The
-    values give 95 % coverage when parts of the fitted runs of `benchmarks/unseen_runs.py` predict the other parts.
+    A row's distance from those is in units of a tenth of the capacity, a factor of e in the current, and 10 K. All are
+    judgements, checked by letting parts of the fitted runs of `benchmarks/unseen_runs.py` predict the other parts.
 
     Attributes
     ----------

@@ -20,6 +20,7 @@ from .least_squares import Optimum, Tick, evaluation, least_squares
 from .levenberg_marquardt import Evaluation
 
 _MOST_INNER = 15  # simulations of the relative, for each of the costly model
+_INNER_TOLERANCE = 0.2  # of the outer one, since what the relative leaves would take a costly simulation
 _KEPT_MARGIN = 0.2  # of each of the costly model's margins, whatever the step
 _FIRST_PROXIMAL_WEIGHT = 4.0  # on the squared step in the search's coordinates, after one that failed
 
@@ -78,7 +79,7 @@ def multifidelity_least_squares(
         evaluations = 1
     while responses and evaluations < most - 1 and not any_failed(responses):
         cost = problem.cost(point, responses)
-        found = corrected_optimum(problem, point, responses, tolerance, tick, proximal_weight)
+        found = corrected_optimum(problem, point, responses, _INNER_TOLERANCE * tolerance, tick, proximal_weight)
         if found is None:
             break
         logger.info("On the %s, simulation %d: cost %.8g", problem.model.name, evaluations, cost)

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
@@ -16,8 +17,8 @@ _WIDTHS = (1.0, 0.5, 2.0, 0.25, 4.0, 0.125, 0.0625)
 _ROUNDS = 4
 _MOST = 12  # simulations in a round
 _ROUGH_GAIN = 1.5  # of chi-square that a round may leave
-_FINAL_GAIN = 0.5
-_LAST_GAIN = 0.1  # after which parmest moves no estimate of a measured cell by a fifth of a standard deviation
+_FINAL_GAIN = 0.1  # after which parmest moves no estimate of a measured cell by a fifth of a standard deviation
+_SUFFICIENT_GAIN = 0.5  # where the last small gains take too long
 _SAME_SIZE = 0.15  # a change of a logarithm that is not worth another round
 
 
@@ -37,6 +38,11 @@ def with_best_hyperparameters(state: SearchState, may_rule_out: bool) -> tuple[C
             curves.setdefault(p.paths[0], []).append(p.name)
 
     def evidence(widths: Mapping[str, float], fixed: Collection[str] = ()) -> Evidence:
+        return remembered(tuple(widths.items()), frozenset(fixed))
+
+    @cache
+    def remembered(pairs: tuple[tuple[str, float], ...], fixed: frozenset[str]) -> Evidence:
+        widths = dict(pairs)
         factors = {name: widths[path] / candidate.widths.get(path, 1.0) for path in curves for name in curves[path]}
         found = likelihood(factors | dict.fromkeys(fixed, 0.0))
         free = [widths[path] for path in curves if curves[path][0] not in fixed]
@@ -95,13 +101,11 @@ def self_consistent(state: SearchState, progress: Progress, rounds: int = _ROUND
             following = following.under(with_best_hyperparameters(following, may_rule_out)[0])
         if done and state.converged and _alike(state, following):
             break
-        state = following.minimised(stage, progress, _FINAL_GAIN if final else _ROUGH_GAIN, _MOST)
+        state = following.minimised(stage, progress, _ROUGH_GAIN, _MOST)
     if not final:
         return state
-    if not state.converged:
-        state = state.minimised(stage, progress, _FINAL_GAIN, 3 * _MOST)
-    # What is converged by the test above stays so, even if the last small gains take too long.
-    return replace(state.minimised(stage, progress, _LAST_GAIN, _MOST // 2), converged=state.converged)
+    state = state.minimised(stage, progress, _FINAL_GAIN, _MOST)
+    return state if state.converged else state.minimised(stage, progress, _SUFFICIENT_GAIN, 3 * _MOST)
 
 
 def discrepancies(state: SearchState) -> dict[str, float]:

@@ -28,11 +28,15 @@ def best_supported(states: Sequence[SearchState], progress: Progress) -> SearchS
     may_be_isothermal = _may_be_isothermal(states[0])
     if len(states) == 1 and not may_be_isothermal:
         return states[0]
-    scores = [_deviance(state) + (strong if place else 0.0) for place, state in enumerate(states)]
+    heated = {state: _deviance(state) for state in states}
+    scores = [heated[state] + (strong if place else 0.0) for place, state in enumerate(states)]
     best_heated = min(scores)
-    for state in states[:] if may_be_isothermal else ():
+    for state in states[::-1] if may_be_isothermal else ():
         # A search needs a model of its own, so one simulation first says whether it could come close.
-        if _deviance(_held_isothermal(state)) + strong / 2 < best_heated:
+        isothermal = _deviance(_held_isothermal(state))
+        if isothermal > heated[state]:  # nor would it on a costlier model
+            break
+        if isothermal + strong / 2 < best_heated:
             states.append(state.under(_unheated(state.candidate)).minimised(_STAGE, progress, _GAIN, _MOST))
             scores.append(_deviance(states[-1]) + strong)
     return states[int(np.argmin(scores))]
