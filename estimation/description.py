@@ -80,7 +80,7 @@ def describe(solution: Solution, ending: Ending, progress: Progress, executor: E
         prior=_next_prior(solution),
         runs=runs,
         validation=tuple(validator.unseen(*pair) for pair in request.unseen),
-        left_out=tuple(validator.left_out(index, progress) for index in range(len(runs)) if leaves_out),
+        left_out=validator.left_out(progress) if leaves_out else (),
         noise=noise,
         residual_test=whiteness,
         identifiability=identifiability(intervals, names),

@@ -3,6 +3,11 @@
 import multiprocessing
 import os
 import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
+
+_Outcome = TypeVar("_Outcome")
 
 
 def core_count() -> int:
@@ -15,3 +20,13 @@ def thread_count() -> int:
     in_main_process = multiprocessing.parent_process() is None
     in_main_thread = threading.current_thread() is threading.main_thread()
     return core_count() if in_main_process and in_main_thread else 1
+
+
+def in_threads(task: Callable[[int], _Outcome], count: int) -> Iterator[_Outcome]:
+    """The outcomes of the task for 0 to `count` - 1, in order."""
+    workers = min(count, thread_count())
+    if workers < 2:
+        yield from map(task, range(count))
+        return
+    with ThreadPoolExecutor(workers) as pool:
+        yield from pool.map(task, range(count))

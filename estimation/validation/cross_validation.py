@@ -1,7 +1,7 @@
 """Runs beside a fitted cell: those that it was fitted to, unseen ones, and each as the others predict it."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from ...models.inference.prediction import predict
 from ...models.progress import Progress
 from ...models.quantity import VOLTAGE
 from ...models.runs.time_series import ESTIMATED, FROM_REST, GIVEN
+from ...solvers.cores import in_threads
 from ..optimise.least_squares import least_squares
 from ..optimise.multifidelity import corrected_optimum
 from ..optimise.state import SearchState
@@ -21,6 +22,7 @@ from ..selection.empirical_bayes import discrepancies
 from ..uncertainty.experience import Experience
 from .predictive import Predictive
 
+_LEAVING_OUT = "Leaving out one run at a time"
 _GAIN = 2.0  # of chi-square that a fit to the other runs may leave
 _MOST = 8  # simulations of that fit
 
@@ -60,16 +62,24 @@ class Validator:
         posterior = self.state.posterior.as_prior()
         return replace(self._fitted_cell, posterior=posterior, experience=self.experience).unseen(whole, given)
 
-    def left_out(self, index: int, progress: Progress) -> Comparison:
+    def left_out(self, progress: Progress) -> tuple[Comparison, ...]:
+        count = len(self.fitted)
+        found = []
+        progress(_LEAVING_OUT, 0.0)
+        for comparison in in_threads(self._from_the_others, count):
+            found.append(comparison)
+            progress(_LEAVING_OUT, len(found) / count)
+        return tuple(found)
+
+    def _from_the_others(self, index: int) -> Comparison:
         """The others' optimum is sought from that of all, under the same weights and hyperparameters."""
         problem = self.state.problem
         others, places = problem.without(index)
         responses = [response for other, response in enumerate(self.state.responses) if other != index]
         point = self.state.point[places]
         tolerance = _GAIN / max(others.cost(point, responses), _GAIN)
-        tick = partial(progress, "Leaving out one run at a time", index / len(problem.runs))
-        optimum = corrected_optimum(others, point, responses, tolerance, tick)
-        optimum = optimum or least_squares(others, point, tolerance, responses, _MOST, tick)
+        optimum = corrected_optimum(others, point, responses, tolerance, lambda: None)
+        optimum = optimum or least_squares(others, point, tolerance, responses, _MOST)
         from_the_others = replace(
             self._fitted_cell,
             scales=others.scales(optimum.point),

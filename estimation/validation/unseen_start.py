@@ -10,6 +10,7 @@ from ...data.cells.scales import naming
 from ...data.parameters import ParameterSet
 from ...data.series import Array
 from ...models import Conditions
+from ...models.catalogue import relative
 from ...models.inference.discrepancy import row_stds
 from ...models.inference.problem import InferenceProblem
 from ...models.inference.unknowns import Beliefs, collect_unknowns, physical_prior
@@ -48,7 +49,7 @@ def unseen_start(
     early = (whole.time <= whole.time[0] + seconds) & (np.abs(whole.discharged) <= most_charge)
     beginning = whole.take(slice(max(int(np.logical_and.accumulate(early).sum()), 2)))
     few_rows = replace(request, options=replace(request.options, max_rows=_MOST_ROWS))
-    run = prepared(few_rows, beginning, conditions, model, scales)
+    run = prepared(few_rows, beginning, conditions, relative(model, model.model.cheaper) or model, scales)
     if "heat" in model.effects and conditions.initial_rise is None and TEMPERATURE.name in whole.channels:
         run = replace(run, conditions=replace(run.conditions, initial_rise=_initial_rise(whole, run)))
     cost, values = _fitted_state(request, model, scales, discrepancy, run)

@@ -1,7 +1,6 @@
 """The posterior density of some measured runs, as a sum of squares."""
 
 from collections.abc import Callable, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -13,7 +12,7 @@ from ...data.parameters import ParameterSet
 from ...data.priors import Prior
 from ...data.series import Array
 from ...solvers import SolveError
-from ...solvers.cores import thread_count
+from ...solvers.cores import in_threads
 from ...solvers.stepper import Start
 from ..numerics.cell_model import CellModel
 from ..numerics.response import Response
@@ -159,12 +158,9 @@ class InferenceProblem:
                 return replace(rested, failure=error)  # type: ignore[arg-type]
             return run.respond(self.model, values, by(index), start)
 
-        workers = min(len(self.runs), thread_count())
-        if workers < 2 or self.row_count * self.model.model.cost < _WORTH_A_THREAD:
+        if self.row_count * self.model.model.cost < _WORTH_A_THREAD:
             return [respond(index) for index in range(len(self.runs))]
-        self.model.compiled  # noqa: B018 (once, and not in each thread)
-        with ThreadPoolExecutor(workers) as pool:
-            return list(pool.map(respond, range(len(self.runs))))
+        return list(in_threads(respond, len(self.runs)))
 
     def residuals(self, responses: Sequence[Response]) -> Array:
         """Model less measurement, over the runs' `stds`."""

@@ -1,6 +1,7 @@
 """Where a cell whose balance was fitted is empty, and where it is full."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from scipy.optimize import brentq
@@ -29,12 +30,12 @@ def own_window(
     ends = []
     for end, last in ((0.0, low), (1.0, high)):
 
-        def beyond(soc: float, end: float = end) -> float:
+        def beyond(soc: Any, end: float = end) -> Any:
             negative, positive = (view.function(f"{side}.ocp")(view.at_rest(side, soc, np)[side], np) for side in SIDES)
-            return float(positive - negative - cell.rest_voltage(end)) * (2 * end - 1)
+            return (positive - negative - cell.rest_voltage(end)) * (2 * end - 1)
 
-        grid = np.linspace((low + high) / 2, last, 200).tolist()
-        crossed = next((place for place, soc in enumerate(grid) if beyond(soc) >= 0), 0)
+        grid = np.linspace((low + high) / 2, last, 200)
+        crossed = int(np.argmax(beyond(grid) >= 0))
         ends.append(brentq(beyond, *grid[crossed - 1 : crossed + 1]) if crossed else last)
     near = ends[1] - _NEARLY_FULL * (ends[1] - ends[0])
     called_full = [soc for soc, said in zip(socs, given, strict=True) if said == 1]
