@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import TypeVar
 
 from ..data import Cell, InputError
 from ..data.modules import Module
@@ -10,10 +11,11 @@ from ..models.quantity import VOLTAGE
 from .arguments import DesignArguments
 from .result import Design
 
+_Options = TypeVar("_Options", bound=DesignArguments)
 _BEYOND_THE_LIMITS = 0.5  # V for each cell, from which a limit cannot have been meant for the module
 
 
-def per_cell(options: DesignArguments, cell: Cell) -> DesignArguments:
+def per_cell(options: _Options, cell: Cell) -> _Options:
     series = options.series
     limits = {"min_voltage": options.min_voltage, "max_voltage": options.max_voltage}
     for name, volts in limits.items():

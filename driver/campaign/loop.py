@@ -89,7 +89,9 @@ class Loop:
     def _fit(self, number: int, progress: Progress) -> None:
         fit = steps.fit_all(self.cell, self.options, self.trials, self._known, progress)
         run, voltage = fit.runs[-1].measurement, fit.runs[-1].voltage
-        fitted = Measurement(run.time, run.current, voltage) if len(voltage) == len(run.time) else None
+        fitted = None
+        if len(voltage) == len(run.time):
+            fitted = self.options.module.of_cells(Measurement(run.time, run.current, voltage))
         # The fit's cell starts at the campaign's --soc; the one on record is the user's own.
         self.folder.store_fit(number, fitted, fit_to_json(fit) | knowledge_to_json(self.cell, fit.scales, fit.prior))
 
@@ -97,7 +99,7 @@ class Loop:
         self.progress(f"Experiment {number} of {self.options.experiments}: Measuring", None)
         protocol, original, notes = self.folder.series(number, PROTOCOL), None, list[str]()
         if file is not None:
-            log = read_log(file, self.read, one_c=self.cell.one_c)
+            log = read_log(file, self.read, one_c=self.options.parallel * self.cell.one_c)
             assert isinstance(log.series, Measurement)
             original = (file.name, file.read_bytes())
             if earlier := self._taken_as(original[1]):

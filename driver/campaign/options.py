@@ -7,7 +7,9 @@ from typing import Any
 
 from ...data import DEFAULT_PARAMETERS, PAPER_GUESS, Cell, InputError, check_scales, load_cell
 from ...data.cells.scales.naming import find_parameter
+from ...data.modules import Module
 from ...doe import DesignOptions
+from ...doe.modules import per_cell
 from ...models import Mesh, Model, checks
 from ...models.catalogue import EffectsChoice, ModelChoice, choose_effects, find_model, is_auto, open_model
 from ...models.numerics.cell_model import CellModel
@@ -19,7 +21,7 @@ _MOST_EXPERIMENTS = 999
 _FOR_DESIGN = (
     *("duration", "step", "blocks", "max_c_rate", "max_charge_c_rate", "max_discharge_c_rate", "min_hold"),
     *("min_voltage", "max_voltage", "robust", "check_model", "noise", "soc", "engine", "solver", "mesh"),
-    *("effects", "max_temperature", "safety_margin", "temperature_sensor", "model_error"),
+    *("effects", "max_temperature", "safety_margin", "temperature_sensor", "model_error", "series", "parallel"),
 )
 
 
@@ -59,6 +61,8 @@ class CampaignOptions:
     solver: str = "bundled"
     seed: int = 0
     mesh: Mesh | None = None
+    series: int = 1
+    parallel: int = 1
 
     def settled(self, cell: Cell) -> "CampaignOptions":
         """Checked against the cell, with every default spelled out, so that equal settings compare equal.
@@ -81,6 +85,10 @@ class CampaignOptions:
         if simulated is None and (self.plant_scales or self.plant_effects not in (None, NONE)):
             raise InputError(
                 "--plant-scale and --plant-effects set the truth of a simulated plant; leave them out for a real cell."
+            )
+        if simulated and not self.module.is_one_cell:
+            raise InputError(
+                "A simulated plant is one cell", "leave out --series and --parallel, or give --plant manual"
             )
         imperfections = self.plant_effects or [
             effect for effect in choose_effects(effects, cell, found) if simulated and effect in simulated.effects
@@ -108,7 +116,7 @@ class CampaignOptions:
             engine=checks.choice("engine", self.engine, checks.ENGINES),
             mesh=None if self.mesh == Mesh() else self.mesh,
         )
-        design = DesignOptions(**settled.for_design(), scales=settled.scales)
+        design = per_cell(DesignOptions(**settled.for_design(), scales=settled.scales), cell)
         design.problem(cell, model, design.step_count())  # its complaints come before any folder is made
         # 40 and 40.0 are to be stored alike.
         numbers = {f.name: getattr(settled, f.name) for f in fields(self) if f.type in (float, float | None)}
@@ -124,6 +132,11 @@ class CampaignOptions:
     def ideal(self) -> bool:
         """Whether designs and fits take the cell to be ideal, as the paper does."""
         return self.effects == NONE
+
+    @property
+    def module(self) -> Module:
+        """What the cycler sees. The folder's protocols and measurements are the module's."""
+        return Module(self.series, self.parallel)
 
     @property
     def simulated(self) -> bool:

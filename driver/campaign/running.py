@@ -56,6 +56,8 @@ def run(
     solver: str | None = None,
     seed: int | None = None,
     mesh: Mesh | None = None,
+    series: int | None = None,
+    parallel: int | None = None,
     progress: Progress = silent,
 ) -> Campaign:
     """Design, measure and fit, again and again: begin the campaign in the folder `out`, or go on with it.
@@ -99,6 +101,8 @@ def run(
         For each design and each fit.
     seed
         Of the designs' searches, and of a simulated plant's imperfections and noise.
+    series, parallel
+        The numbers of equal cells in a real module. Protocols, measurements and voltage limits are then the module's.
     progress
         Called with a stage's name and the fraction of it that is done, or None.
     """

@@ -45,8 +45,9 @@ def design_next(
 
 
 def voltage_limits(cell: Cell, options: CampaignOptions) -> tuple[float, float]:
-    low, high = options.min_voltage, options.max_voltage
-    return cell.voltage_min if low is None else low, cell.voltage_max if high is None else high
+    low = options.series * cell.voltage_min if options.min_voltage is None else options.min_voltage
+    high = options.series * cell.voltage_max if options.max_voltage is None else options.max_voltage
+    return low, high
 
 
 def _soc(cell: Cell, options: CampaignOptions) -> float:
@@ -80,7 +81,8 @@ def remarks_on(measurement: Measurement, planned: Protocol, cell: Cell, options:
     hottest = kelvin[np.isfinite(kelvin)].max(initial=0.0)
     if hottest > (options.max_temperature or np.inf) + _NOISE_MARGIN * TEMPERATURE.noise:
         notes.append(f"The cell reached {hottest - 273.15:.1f} degrees Celsius, which is above --max-temperature.")
-    if abs((ambient := logged_ambient(measurement, cell) or cell.temperature) - cell.temperature) > _ELSEWHERE:
+    ambient = logged_ambient(options.module.per_cell(measurement), cell) or cell.temperature
+    if abs(ambient - cell.temperature) > _ELSEWHERE:
         notes.append(
             f"The log's ambient is {ambient - 273.15:.1f} degrees Celsius. It is fitted as such, but the tests are "
             f"designed for {cell.temperature - 273.15:.1f}; a campaign begun with --temperature designs for another."
@@ -120,6 +122,8 @@ def fit_all(
         solver=options.solver,
         seed=seed_for(options, len(trials), "fit"),
         mesh=options.mesh,
+        series=options.series,
+        parallel=options.parallel,
         progress=progress,
         **given,
     )

@@ -32,8 +32,12 @@ EngineOption = Annotated[
 SolverOption = Annotated[
     str, option("--solver", "SOLVER", "A Pyomo solver's name, or the path of an IPOPT executable.")
 ]
-SeriesOption = Annotated[int, option("--series", "N", "Cells in series. Volts in files and flags are the module's.")]
-ParallelOption = Annotated[int, option("--parallel", "N", "Cells in parallel. Currents are the module's.")]
+_SERIES = option("--series", "N", "Cells in series. Volts in files and flags are the module's.")
+SeriesOption = Annotated[int, _SERIES]
+OptionalSeriesOption = Annotated[int | None, _SERIES]
+_PARALLEL = option("--parallel", "N", "Cells in parallel. Currents are the module's.")
+ParallelOption = Annotated[int, _PARALLEL]
+OptionalParallelOption = Annotated[int | None, _PARALLEL]
 SeedOption = Annotated[int, option("--seed", "N", "Seed of the random numbers.")]
 OutFolderOption = Annotated[str, option("--out", "DIR", "The folder for the results.")]
 OutFileOption = Annotated[str, option("--out", "FILE", "The file to write.")]

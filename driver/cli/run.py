@@ -19,6 +19,8 @@ def run(
         str | None, option("--plant", "PLANT", "A model to simulate, or manual for a cycler; by default the model.")
     ] = None,
     model: flags.ModelOption = None,
+    series: flags.OptionalSeriesOption = None,
+    parallel: flags.OptionalParallelOption = None,
     effects: flags.OptionalEffectsOption = None,
     measured: Annotated[
         str | None, option("--measured", "FILE", "The cycler's file that a manual campaign is waiting for.")
@@ -124,6 +126,8 @@ def run(
             solver=solver,
             seed=seed,
             mesh=parse_mesh(mesh, volumes),
+            series=series,
+            parallel=parallel,
         )
     say(str(result))
     say(f"Wrote result.json and report.html in {out}")

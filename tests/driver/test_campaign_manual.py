@@ -72,6 +72,23 @@ def test_the_whole_loop_with_a_cycler(begun, folder, tmp_path):
 
 
 @pytest.mark.slow
+def test_a_module_gets_the_campaign_of_its_cell(begun, folder, tmp_path):
+    module = run(plant="manual", out=tmp_path / "module", experiments=2, series=3, parallel=2, **SMALL)
+    planned = read_protocol(begun.next_protocol)
+    assert read_protocol(module.next_protocol).current == pytest.approx(2 * planned.current, abs=1e-4)
+
+    log = as_logged(planned)
+    of_module = Measurement(log.time, 2 * log.current, 3 * log.voltage)
+    one = run(out=folder, measured=write_bdf(log, tmp_path / "cell.csv"))
+    six = run(out=module.folder, measured=write_bdf(of_module, tmp_path / "module.csv"))
+    assert six.scales == pytest.approx(one.scales, rel=5e-3)
+    assert six.experiments[0].fitted.voltage == pytest.approx(3 * one.experiments[0].fitted.voltage, abs=1e-4)
+    assert not any("beyond its limit" in note for note in six.notes)
+    with pytest.raises(InputError, match="simulated plant is one cell"):
+        run(series=2, **SMALL)
+
+
+@pytest.mark.slow
 def test_an_interrupted_command_can_be_given_again(begun, folder, tmp_path, monkeypatch):
     def interrupted(*_):
         raise KeyboardInterrupt
