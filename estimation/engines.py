@@ -29,6 +29,7 @@ _SEARCH_SETUP = 3.0
 _SEARCH_STEP = 1e-4  # for each time step of a simulation, and unit of its model's cost
 _PARMEST_SETUP = 1.5
 _PARMEST_STEP = 0.045  # in the corrected form; three times that as it is
+_USUAL_EVALUATIONS = 35  # a search that needs more has met a bent valley, in which IPOPT crawls too
 _COLD_ROUNDS = 8  # of correcting anew
 
 
@@ -72,9 +73,8 @@ def reason_against_parmest(state: SearchState) -> str | None:
     if problem.has_physical_prior:
         steps = _step_count(problem)
         search = _SEARCH_SETUP + _SEARCH_STEP * steps * state.work
-        parmest = _PARMEST_SETUP + _PARMEST_STEP * (
-            3 * sum(problem.element_counts) if _fits_as_it_is(problem) else steps
-        )
+        size = 3 * sum(problem.element_counts) if _fits_as_it_is(problem) else steps
+        parmest = _PARMEST_SETUP + _PARMEST_STEP * size * max(state.evaluations / _USUAL_EVALUATIONS, 1)
         if parmest > search or steps > _stand_in(problem.model).model.pyomo_elements:
             return f"with parmest the fit would take about {1 + parmest / search:.1f} times as long"
         return None
