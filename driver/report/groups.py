@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from ...estimation import Fit
-from ...estimation.uncertainty.groups import Group
+from ...estimation.uncertainty.groups import Group, in_words
 from .page import Page, number
 from .wording import percent, span, verdict
 
@@ -33,7 +33,7 @@ def group_rows(groups: Mapping[str, Group]) -> list[list[str]]:
     for name, group in groups.items():
         factor, unit = (1e3, "m\u03a9") if group.unit == "ohm" else (1.0, group.unit)
         ends = [end and factor * group.value * end / group.scale for end in (group.low, group.high)]
-        label = name.replace("negative", "anode").replace("positive", "cathode").replace("_", " ").capitalize()
+        label = in_words(name).capitalize()
         rows.append([label, number(factor * group.value), span(*ends), unit, percent(group.from_data), verdict(group)])
     return rows
 

@@ -10,6 +10,7 @@ from .documents import Document, header, knowledge_to_json, parameters_to_json, 
 if TYPE_CHECKING:
     from ...data.cells.generic.origin import CellOrigin
     from ...estimation import Comparison, Fit, Predictions
+    from ...estimation.uncertainty.experience import Experience
 
 
 def fit_notes(fit: "Fit") -> tuple[str, ...]:
@@ -59,8 +60,7 @@ def fit_to_json(fit: "Fit") -> Document:
         "series": fit.series,
         "parallel": fit.parallel,
         "start": fit.start and _origin(fit.start),
-        "experience": fit.experience
-        and {"states": fit.experience.states.round(4), "errors_V": fit.experience.errors.round(7)},
+        "experience": fit.experience and _experience(fit.experience),
         **knowledge_to_json(fit.cell, fit.scales, fit.prior),
         "starting_prior": fit.starting_prior,
         "fitted_cell": cell_to_document(fit.fitted_cell),
@@ -87,6 +87,14 @@ def _comparison(run: "Comparison") -> Document:
         "charge_short_Ah": run.charge_short,
         "start": run.start,
         "conditions": plain(run.conditions) | {"history": _history(run.conditions.history)},
+    }
+
+
+def _experience(experience: "Experience") -> Document:
+    return {
+        "states": experience.states.round(4),
+        "errors_V": experience.errors.round(7),
+        "runs": [{"current_A": own.current, "departures": own.departures} for own in experience.precedents],
     }
 
 

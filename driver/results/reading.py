@@ -120,6 +120,7 @@ def load_fit(source: PathLike) -> "FittedModel":
     """
     from ...estimation import FittedModel
     from ...estimation.uncertainty.experience import Experience
+    from ...estimation.uncertainty.precedents import Precedent
 
     cell, prior = load_prior(source)
     document = read_result(source)
@@ -128,7 +129,12 @@ def load_fit(source: PathLike) -> "FittedModel":
         experience = None
         if stored:
             errors = np.array(stored["errors_V"], dtype=float)
-            experience = Experience(np.array(stored["states"], dtype=float).reshape(len(errors), 4), errors)
+            states = np.array(stored["states"], dtype=float).reshape(len(errors), 4)
+            precedents = tuple(
+                Precedent(float(own["current_A"]), {name: float(value) for name, value in own["departures"].items()})
+                for own in stored["runs"]
+            )
+            experience = Experience(states, errors, precedents)
         fitted = fitted_cell_from_json(document) or cell
         empty, full = document.get("window") or (0.0, 1.0)
         return FittedModel(

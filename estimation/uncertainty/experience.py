@@ -8,7 +8,9 @@ import numpy as np
 from ...data import Cell, Protocol
 from ...data.series import Array
 from ...models.assumptions import Extrapolation
+from ...models.conditions import RESTING
 from ...models.runs.lags import lagged
+from .precedents import Precedent
 
 _SUSTAINED = 300.0  # s, after which salt and particles have felt a current
 _SMALL_CURRENT = 0.5  # C-rate, below which a cell answers linearly
@@ -26,20 +28,25 @@ class Experience:
         One in each row: the state of charge, the C-rate, the same after a lag of 300 s, and the temperature in K.
     errors
         The RMS residual in each, in V.
+    precedents
+        For each run, what it hands on to runs at a similar current.
     """
 
     states: Array
     errors: Array
+    precedents: tuple[Precedent, ...] = ()
 
     @staticmethod
-    def of(states: Sequence[Array], errors: Sequence[Array]) -> "Experience":
+    def of(states: Sequence[Array], errors: Sequence[Array], precedents: tuple[Precedent, ...]) -> "Experience":
         """From each run's `states_of` and residuals, which are NaN where there is none."""
         known = np.isfinite(np.concatenate(errors))
         rows = np.vstack(states)[known]
-        cell = np.unique((_CELLS_PER_UNIT * _coordinates(rows)).round(), axis=0, return_inverse=True)[1].ravel()
+        direction = np.sign(rows[:, 1]) * (np.abs(rows[:, 1]) > RESTING)  # so that a slow run is not lost among rests
+        places = np.column_stack([(_CELLS_PER_UNIT * _coordinates(rows)).round(), direction])
+        cell = np.unique(places, axis=0, return_inverse=True)[1].ravel()
         counts = np.bincount(cell)
         means = np.column_stack([np.bincount(cell, column) / counts for column in rows.T])
-        return Experience(means, np.sqrt(np.bincount(cell, np.concatenate(errors)[known] ** 2) / counts))
+        return Experience(means, np.sqrt(np.bincount(cell, np.concatenate(errors)[known] ** 2) / counts), precedents)
 
     def nearest(self, states: Array) -> tuple[Array, Array]:
         """Each state's distance from the fitted ones, and the RMS residual of the few that are most like it."""

@@ -32,6 +32,10 @@ class Group(Estimate):
     unit: str
 
 
+def in_words(name: str) -> str:
+    return name.replace("negative", "anode").replace("positive", "cathode").replace("_", " ")
+
+
 def group_values(view: ScaledCell[Cell], model_has_electrolyte: bool) -> dict[str, float]:
     """At the cell's temperature, and as geometric means over each material's window."""
     cell = view.cell

@@ -20,6 +20,7 @@ from ..optimise.state import SearchState
 from ..result import Comparison, root_mean_square
 from ..selection.empirical_bayes import discrepancies
 from ..uncertainty.experience import Experience
+from ..uncertainty.precedents import Precedent, precedents_of
 from .predictive import Predictive
 
 _LEAVING_OUT = "Leaving out one run at a time"
@@ -45,7 +46,7 @@ class Validator:
 
     @cached_property
     def experience(self) -> Experience:
-        return self._experience_of(self.fitted)
+        return self._experience_of(self.fitted, precedents_of(self.state.problem, self.state.point))
 
     def rmse(self) -> float:
         """Of the voltage in all fitted runs (V)."""
@@ -84,7 +85,9 @@ class Validator:
             self._fitted_cell,
             scales=others.scales(optimum.point),
             posterior=Posterior.at(others, point, responses).as_prior(),
-            experience=self._experience_of(self.fitted[:index] + self.fitted[index + 1 :]),
+            experience=self._experience_of(
+                self.fitted[:index] + self.fitted[index + 1 :], precedents_of(others, optimum.point)
+            ),
         )
         whole, given = from_the_others.request.runs[index]
         return from_the_others.unseen(whole, replace(given, soc=None), self.fitted[index].voltage_before)
@@ -108,9 +111,9 @@ class Validator:
         values = self.state.problem.values(self.state.point, index)
         return {name: value for name, value in values.items() if name not in self._fitted_cell.scales}
 
-    def _experience_of(self, runs: tuple[Comparison, ...]) -> Experience:
+    def _experience_of(self, runs: tuple[Comparison, ...], precedents: tuple[Precedent, ...]) -> Experience:
         errors = [
             (run.voltage - np.where(run.measurement.set_aside, np.nan, run.measurement.voltage)[: len(run.voltage)])
             for run in runs
         ]
-        return Experience.of(list(map(self._fitted_cell.states, runs)), errors)
+        return Experience.of(list(map(self._fitted_cell.states, runs)), errors, precedents)

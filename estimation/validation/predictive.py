@@ -25,6 +25,7 @@ from ...models.runs.time_series import ESTIMATED, GIVEN, MeasuredSeries, with_le
 from ..request import Request
 from ..result import Comparison
 from ..uncertainty.experience import Experience, states_of
+from ..uncertainty.precedents import Precedent, expected_conditions, scatter, typical_current
 from .unseen_start import beginning_stds, unseen_start
 
 _SCORED = 10  # times as many rows are scored as may be fitted, since a score needs no sensitivities
@@ -52,6 +53,10 @@ class Predictive:
         empty, full = np.clip(self.window, *view.reach()).tolist()  # a fit to fewer runs may run out earlier
         return view.to_cell((empty, full))
 
+    @property
+    def _precedents(self) -> tuple[Precedent, ...]:
+        return self.experience.precedents if self.experience else ()
+
     def rows_scored(self, run: MeasuredSeries, whole: Measurement) -> Measurement:
         """With effects a run is thinned far, so its score takes more of the log."""
         request = self.request
@@ -63,7 +68,7 @@ class Predictive:
         empty, full = self.window
         if given.soc is not None:
             given = replace(given, soc=empty + given.soc * (full - empty))
-        run, values = unseen_start(request, self.model, self.scales, self.discrepancy, whole, given)
+        run, values = unseen_start(request, self.model, self.scales, self.discrepancy, whole, given, self._precedents)
         rows = self.rows_scored(run, whole)
         found = predict(self.model, self.scales, run, values, rows, as_a_cycler=bool(request.effects))
         before = self.voltage_before(run, values, rows, given) if before is None else before
@@ -90,6 +95,7 @@ class Predictive:
         values = run.values()
         if "hysteresis" in self.model.effects:
             values |= {state.name: state.value for state in initial_states(run.context(is_reference=False))}
+        values |= expected_conditions(self._precedents, run, typical_current(rows))
         found = predict(self.model, self.scales, run, values, rows, as_a_cycler=True)
         comparison = self.comparison(rows, values, found, np.empty(0))
         return replace(comparison, soc_source=GIVEN, band=self._band(run, values, comparison))
@@ -157,7 +163,8 @@ class Predictive:
             model = relative(model, model.model.cheaper) or model
         jacobian = predict(model, self.scales, run, values, rows, as_a_cycler=False, by=by).jacobian
         jacobian = np.pad(jacobian, ((0, len(rows.time) - len(jacobian)), (0, 0)))
-        information = np.diag([_VAGUEST**-2] * len(self.posterior.names) + [p.spread**-2 for p in conditions.values()])
+        spreads = [max(p.spread, scatter(self._precedents, name)) for name, p in conditions.items()]
+        information = np.diag(np.array([_VAGUEST] * len(self.posterior.names) + spreads) ** -2.0)
         information[: len(self.posterior.names), : len(self.posterior.names)] += self.posterior.information
         if SOC in conditions:  # it is read from the run's beginning, which thereby cancels part of the others' errors
             early = (rows.time <= run.protocol.time[-1]) | (np.arange(len(rows.time)) < 2)

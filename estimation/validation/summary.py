@@ -8,7 +8,7 @@ from ...data import Parameter
 from ...data.cells.generic.origin import CellOrigin
 from ...data.cells.scales.naming import LITHIUM, find_parameter
 from ..result import Comparison, Fit, millivolts
-from ..uncertainty.groups import Group
+from ..uncertainty.groups import Group, in_words
 from .coverage import coverage
 
 _NOTABLE = 0.01  # a change of capacity that is worth a sentence, if its interval excludes none
@@ -78,13 +78,13 @@ def _prediction(fit: Fit) -> Iterator[str]:
 
 def _groups(groups: Mapping[str, Group]) -> Iterator[str]:
     known = [
-        f"{name.replace('_', ' ')} {_in_handy_units(group)} ± {100 * group.std / group.scale:.0f} %"
+        f"{in_words(name)} {_in_handy_units(group)} ± {100 * group.std / group.scale:.0f} %"
         for name, group in groups.items()
         if group.identifiable and group.std
     ]
     if known:
         yield f"The data determine the {', '.join(known)}."
-    if open_ones := [name.replace("_", " ") for name, group in groups.items() if not group.identifiable]:
+    if open_ones := [in_words(name) for name, group in groups.items() if not group.identifiable]:
         yield f"They do not determine the {', '.join(open_ones)}."
     yield "The diffusivities and rate constants rest on an assumed geometry, so quote only those groups."
 

@@ -1,6 +1,6 @@
 """The initial state of a run that a fit has not seen. Nothing else is fitted to that run."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -24,6 +24,7 @@ from ..optimise.multistart import multistart
 from ..request import Request
 from ..start.feasible import LEAST_SHARE, feasible_start
 from ..start.runs import initial_errors, prepared
+from ..uncertainty.precedents import CALIBRATION, Precedent, expected_conditions, typical_current
 
 _STATE = (naming.SOC, naming.EARLIER_CURRENT, naming.SINCE_STEP, *naming.INITIAL_HYSTERESIS.values())
 _MOST_SHARE = 0.25  # of a run's duration
@@ -37,6 +38,7 @@ def unseen_start(
     discrepancy: float,
     measurement: Measurement,
     conditions: Conditions,
+    precedents: Sequence[Precedent] = (),
 ) -> tuple[MeasuredSeries, dict[str, float]]:
     """The part of the run that was looked at, and its conditions by name. `discrepancy` is the voltage's."""
     if not request.effects:
@@ -52,10 +54,11 @@ def unseen_start(
     run = prepared(few_rows, beginning, conditions, relative(model, model.model.cheaper) or model, scales)
     if "heat" in model.effects and conditions.initial_rise is None and TEMPERATURE.name in whole.channels:
         run = replace(run, conditions=replace(run.conditions, initial_rise=_initial_rise(whole, run)))
-    cost, values = _fitted_state(request, model, scales, discrepancy, run)
+    expected = expected_conditions(precedents, run, typical_current(whole))
+    cost, values = _fitted_state(request, model, scales, discrepancy, run, expected)
     if run.beginning == RESTED and run.soc_source != GIVEN:  # a rest of one row may hide that it is still relaxing
         relaxing = replace(run, beginning=RELAXING)
-        other_cost, other_values = _fitted_state(request, model, scales, discrepancy, relaxing)
+        other_cost, other_values = _fitted_state(request, model, scales, discrepancy, relaxing, expected)
         if other_cost + request.assumptions.selection.strong_evidence < cost:
             return relaxing, other_values
     return run, values
@@ -80,12 +83,24 @@ def _soc_under_load(
 
 
 def _fitted_state(
-    request: Request, model: CellModel, scales: Mapping[str, float], discrepancy: float, run: MeasuredSeries
+    request: Request,
+    model: CellModel,
+    scales: Mapping[str, float],
+    discrepancy: float,
+    run: MeasuredSeries,
+    expected: Mapping[str, float],
 ) -> tuple[float, dict[str, float]]:
-    """The cost at the best state, and the run's conditions with that state."""
+    """The cost at the best state, and the run's conditions with that state. `expected` are their priors' means."""
     effects = [model.model.known_effects[name] for name in ("balance", *model.effects)]
     wanted = [name for name in _STATE if name != naming.SOC or run.soc_source != GIVEN]
-    unknowns = [p.of_run(0, 1) for p in run.unknowns(effects, is_reference=True) if p.name in wanted]
+    unknowns = [
+        replace(p, value=expected.get(p.name, p.value)).of_run(0, 1)
+        for p in run.unknowns(effects, is_reference=True)
+        if p.name in wanted
+    ]
+    run = replace(
+        run, conditions=run.conditions.updated({name: expected[name] for name in CALIBRATION if name in expected})
+    )
     if not unknowns:
         return 0.0, run.values()
     parameters = ParameterSet(tuple(unknowns), physical_prior(model, unknowns))
