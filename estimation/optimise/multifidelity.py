@@ -21,6 +21,7 @@ from .levenberg_marquardt import Evaluation
 
 _MOST_INNER = 15  # simulations of the relative, for each of the costly model
 _INNER_TOLERANCE = 0.2  # of the outer one, since what the relative leaves would take a costly simulation
+_ROUGH = 1.0  # of chi-square
 _KEPT_MARGIN = 0.2  # of each of the costly model's margins, whatever the step
 _FIRST_PROXIMAL_WEIGHT = 4.0  # on the squared step in the search's coordinates, after one that failed
 
@@ -92,6 +93,10 @@ def multifidelity_least_squares(
         if gained > 0:
             point = found.point
             responses = trial
+        # An optimum of the relative that the costly model confirms is as good as a rough search needs.
+        is_confirmed = found.converged and not proximal_weight and abs(gained - predicted) <= tolerance * cost
+        if gained > 0 and is_confirmed and tolerance * cost > _ROUGH:
+            return Optimum(point, cost - gained, evaluations, True, False, responses)
         if gained > 0.5 * predicted:
             proximal_weight /= 4
         else:

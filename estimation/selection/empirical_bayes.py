@@ -101,7 +101,8 @@ def self_consistent(state: SearchState, progress: Progress, rounds: int = _ROUND
             following = following.under(with_best_hyperparameters(following, may_rule_out)[0])
         if done and state.converged and _alike(state, following):
             break
-        state = following.minimised(stage, progress, _ROUGH_GAIN, _MOST)
+        is_last = final and done == rounds - 1  # the search below then takes its place
+        state = following if is_last else following.minimised(stage, progress, _ROUGH_GAIN, _MOST)
     if not final:
         return state
     state = state.minimised(stage, progress, _FINAL_GAIN, _MOST)
