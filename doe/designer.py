@@ -246,6 +246,10 @@ def _no_worse_than_usual(
     """
     problem = plan.problem
     criteria = {name: problem.criterion(problem.prior + fisher) for name, (_, fisher) in usual.items()}
+    if problem.chance and any(criterion < plan.criterion for criterion in criteria.values()):
+        # Mutations may just have stopped too soon, and a usual test's basin is seldom the better one.
+        longer = plan_blocks(plan.optimiser, options, engine, progress, plan.final.controls)
+        plan = longer if longer.criterion < plan.criterion else plan
     for name in sorted(criteria, key=criteria.__getitem__):
         if not criteria[name] < plan.criterion:
             break
