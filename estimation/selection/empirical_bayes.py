@@ -9,6 +9,7 @@ import numpy as np
 from ...data.cells.scales.naming import SOC
 from ...models.inference.discrepancy import DiscrepancyErrors
 from ...models.progress import Progress
+from ...models.quantity import TEMPERATURE
 from ..candidate import Candidate
 from ..optimise.state import SearchState
 from .marginal_likelihood import Evidence, MarginalLikelihood
@@ -56,9 +57,12 @@ def with_best_hyperparameters(state: SearchState, may_rule_out: bool) -> tuple[C
     fixed: list[str] = []
     removable = _removable_effects(state) if may_rule_out else {}
     # Effects that imitate one another may each be too weak to rule out alone, so all together are tried first.
+    # That is the hypothesis of an ideal cell, which one that is seen to warm up has refuted.
     # Data rule out a large curve but not a small one, so an effect that is only curves narrows, and never goes alone.
     of_curves = {name for names in curves.values() for name in names}
-    for group in (list(removable), *([effect] for effect, names in removable.items() if set(names) - of_curves)):
+    warms_up = any(TEMPERATURE.name in run.noise for run in state.problem.runs)
+    together = [] if warms_up else list(removable)
+    for group in (together, *([effect] for effect, names in removable.items() if set(names) - of_curves)):
         group = [effect for effect in group if effect not in ruled_out]
         if not (names := [name for effect in group for name in removable[effect]]):
             continue
