@@ -19,7 +19,7 @@ def coverage(experience: Experience) -> Iterator[str]:
     soc, c_rate, sustained, kelvin = experience.states.T
     low, high = np.clip([soc.min(), soc.max()], 0, 1)
     rates = [
-        f"{name} up to {(sign * c_rate).max():.2g}C ({max(0, (sign * sustained).max()):.2g}C for minutes)"
+        f"{name} up to {(sign * c_rate).max():.2g}C ({_for_minutes((sign * sustained).max())})"
         for name, sign in (("discharge", 1), ("charge", -1))
         if (sign * c_rate).max() > RESTING
     ]
@@ -39,3 +39,7 @@ def coverage(experience: Experience) -> Iterator[str]:
     if missing := [run for run, present in wanted.items() if not present]:
         later = f"; after it, {missing[1]}" if missing[1:] else ""
         yield f"The run that is missing most is {missing[0]}{later}."
+
+
+def _for_minutes(c_rate: float) -> str:
+    return f"{c_rate:.2g}C for minutes" if c_rate > RESTING else "in pulses only"

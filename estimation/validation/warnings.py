@@ -25,7 +25,7 @@ _IMPLAUSIBLE = 4  # standard deviations of a prior
 
 
 def warnings(fit: Fit, posterior: Posterior, guess: Array, suits: bool) -> Iterator[str]:
-    """The misfit of a cell that the runs do not suit needs no other cause."""
+    """The misfit of a cell that the runs do not suit needs no other cause, unless the log has a fault."""
     has_priors = posterior.problem.has_physical_prior
     yield from _conditions(fit)
     yield from _identifiability(fit)
@@ -38,8 +38,8 @@ def warnings(fit: Fit, posterior: Posterior, guess: Array, suits: bool) -> Itera
         )
     if has_priors:
         yield from _conflicts(posterior)
-    if suits and max(run.rmse for run in fit.runs) > (_POOR if has_priors else _POOR_IF_IDEAL):
-        yield from diagnosis(posterior, None if has_priors else guess, patterned=not fit.residual_test.passed)
+    if max(run.rmse for run in fit.runs) > (_POOR if has_priors else _POOR_IF_IDEAL):
+        yield from diagnosis(posterior, None if has_priors else guess, patterned=suits and not fit.residual_test.passed)
     yield from _model(fit, has_finer=posterior.problem.model.model.finer is not None)
 
 

@@ -8,6 +8,7 @@ from dataclasses import KW_ONLY, dataclass
 
 from ..functions import Function
 
+_MOHTAT = "Mohtat et al., J. Electrochem. Soc. 167, 110561 (2020)"
 _GRAPHITE_HYSTERESIS = Function(0.003)  # V; a half width
 _NO_HYSTERESIS = Function(0.0)
 
@@ -37,7 +38,7 @@ def _with_silicon(percent: int, lithiation: str, delithiation: str) -> HalfCell:
         f"graphite with {percent} % silicon",
         "silicon",
         lower + upper,
-        "That graphite, and Verbrugge, Baker and Xiao, J. Electrochem. Soc. 163, A262 (2016)",
+        f"{_MOHTAT}, and for the silicon Verbrugge, Baker and Xiao, J. Electrochem. Soc. 163, A262 (2016)",
         max_concentration=round(30500.0 / (1 - percent / 100)),
         particle_radius=6e-6,
         hysteresis_half_width=half_width + crossing + _GRAPHITE_HYSTERESIS,
@@ -53,7 +54,7 @@ ANODES = (
             " - 0.0144 * tanh((x - 0.4903) / 0.0196) + 0.9014 * exp(-x / 0.00909) + 0.3180 * exp(-x / 0.00591)"
             " - 0.0396 * exp((x - 1) / 0.01127) - 0.0522 * exp((x - 1) / 0.02774)"
         ),
-        "Mohtat et al., J. Electrochem. Soc. 167, 110561 (2020)",
+        _MOHTAT,
         max_concentration=30500.0,
         particle_radius=6e-6,
         hysteresis_half_width=_GRAPHITE_HYSTERESIS,
@@ -118,7 +119,7 @@ CATHODES = (
             " + 0.2541 * exp(-x / 0.22392) + 0.2549 * exp(-x / 0.00499) - 1.0115 * exp((x - 1) / 0.00983)"
             " - 0.1220 * exp((x - 1) / 0.05204)"
         ),
-        "Mohtat et al., J. Electrochem. Soc. 167, 110561 (2020)",
+        _MOHTAT,
         max_concentration=35400.0,
         particle_radius=5e-06,
         cell_window=(2.7, 4.2),
