@@ -27,8 +27,12 @@ def draw_imperfections(
         return {}
     rng = np.random.default_rng(seed)
     opened = open_model(cell, model, names=parameters.names)
-    for _ in range(_TRIES):
-        scales = parameters.named(parameters.from_standard_normal(rng.standard_normal(len(parameters.root))))
+    of_potentials = np.array([p.shape is not None and p.paths[0].endswith(".ocp") for p in parameters])
+    for attempt in range(_TRIES):
+        drawn = parameters.from_standard_normal(rng.standard_normal(len(parameters.root)))
+        # On a plateau hardly any draw of a potential's error keeps it falling, so later ones are smaller.
+        shrunk = parameters.centre + (1 - attempt / _TRIES) * (drawn - parameters.centre)
+        scales = parameters.named(np.where(of_potentials, shrunk, drawn))
         if _is_sound(cell, scales) and not opened.respond(_REST, {**scales, SOC: soc}).failure:
             return scales
     raise InputError(
