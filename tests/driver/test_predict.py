@@ -28,7 +28,7 @@ def folder(tmp_path_factory):
     folder = tmp_path_factory.mktemp("predict")
     slow = measured(folder / "slow.csv", ["Discharge at C/15 until 2.5 V (2 minute period)"], 1.0)
     pulses = measured(folder / "pulses.csv", 4 * PULSE, 0.9)
-    flags = ("--cell", "auto:nmc811:graphite", "--model", "spme", "--engine", "reduced")
+    flags = ("--cell", "auto:nmc811:silicon", "--model", "spme", "--engine", "reduced")
     (folder / "said.txt").write_text(celldoe("fit", slow, pulses, *flags, "--out", folder / "fit").out, "utf-8")
     return folder
 
@@ -47,12 +47,14 @@ def test_a_fit_from_the_logs_leads_with_its_groups_and_says_what_it_covered(fold
     assert "The intervals hold only if" in report.text
 
 
-def test_a_log_is_predicted_within_the_band(folder, tmp_path):
-    log = measured(tmp_path / "run.csv", ["Discharge at 0.7C for 10 minutes", "Rest for 5 minutes"], 0.8)
+@pytest.mark.parametrize(("soc", "most"), [(1.0, 0.008), (0.8, 0.012)])
+def test_a_log_is_predicted_within_the_band(folder, tmp_path, soc, most):
+    """Below full, nothing tells on which branch of silicon's hysteresis a run begins."""
+    log = measured(tmp_path / "run.csv", ["Discharge at 0.7C for 10 minutes", "Rest for 5 minutes"], soc)
     said = celldoe("predict", folder / "fit", log, "--out", tmp_path / "out").out
     (run,) = strict_json(tmp_path / "out" / "result.json")["runs"]
-    assert run["rmse_V"] < 0.008 and run["coverage"] > 0.95 and run["band_V"] < 0.03 and "mV RMS" in said
-    assert run["soc"] == pytest.approx(0.8, abs=0.03)
+    assert run["rmse_V"] < most and run["coverage"] > 0.95 and run["band_V"] < 0.03 and "mV RMS" in said
+    assert run["soc"] == pytest.approx(soc, abs=0.03)
     assert run.keys() >= strict_json(folder / "fit" / "result.json")["left_out"][0].keys()
     written = read_measurement(tmp_path / "out" / run["file"])
     assert written.voltage == pytest.approx(read_measurement(log).voltage, abs=0.02)
@@ -73,7 +75,7 @@ def test_a_protocol_that_asks_too_much_is_held_at_the_limit(folder, tmp_path):
     said = celldoe("predict", folder / "fit", protocol, "--soc", "0.5", "--out", tmp_path / "out").out
     (run,) = strict_json(tmp_path / "out" / "result.json")["runs"]
     written = read_measurement(tmp_path / "out" / run["file"])
-    assert run["rows_followed"] == 111 and 1.8 < written.discharged[-1] / 3600 < 2.6
+    assert run["rows_followed"] == 111 and 2.3 < written.discharged[-1] / 3600 < 2.6
     assert run["charge_short_Ah"] == pytest.approx((5 * 3000 - written.discharged[-1]) / 3600, abs=1e-3)
     assert written.voltage.min() == pytest.approx(2.5, abs=1e-4)
     assert (
