@@ -3,7 +3,8 @@
     python benchmarks/assumptions.py [NAME ...] [--outside DIR] [--jobs 2]
 
 A NAME is the beginning of an assumption's, such as `discrepancy` or `prior.cooling`. Each row gives the largest change
-in any case: of an estimate in standard deviations, of a standard deviation, of an unseen run's error, of a criterion.
+in any case: of an estimate in standard deviations, of a standard deviation, of an unseen run's error or band, of a
+criterion.
 """
 
 import argparse
@@ -25,7 +26,7 @@ from celldoe.doe import DesignOptions
 from celldoe.doe.designer import design_series
 from celldoe.estimation import FitOptions
 from celldoe.estimation.fitter import fit_requests
-from celldoe.estimation.request import understand
+from celldoe.estimation.start.requests import requests_for
 from celldoe.models import simulate
 from celldoe.models.assumptions import DEFAULT_ASSUMPTIONS, Assumptions
 
@@ -34,6 +35,7 @@ FLAWS = {"D_s_p": 0.7, "k_n": 1.5, "lithium": 0.97, "R_series": 2.5, "negative.h
 PRIORS = ("bruggeman", "transference_number", "electrolyte.diffusivity", "diffusivity", "rate_constant")
 PRIORS += ("active_fraction", "lithium", "series_resistance", "heat_capacity", "cooling", "hysteresis_half_width")
 PRIORS += ("hysteresis_rate", "diffusivity_activation_energy", "rate_constant_activation_energy")
+PRIORS += ("electrolyte.conductivity", "thermodynamic_factor", "sensor_lag", "sensor_share")
 
 
 class Outcome(NamedTuple):
@@ -44,15 +46,19 @@ class Outcome(NamedTuple):
 
 
 def fitted(runs: list, cell: str, assumptions: Assumptions, **options: Any) -> Outcome:
-    request = understand(FitOptions(engine="reduced", **options), runs, load_cell(cell), "spme", assumptions)
-    result = fit_requests([request])
+    result = fit_requests(requests_for(FitOptions(engine="reduced", **options), runs, cell, "spme", assumptions))
     scales, stds = np.array([(p.scale, p.std or np.nan) for p in result.parameters.values()]).T
-    return Outcome(scales, stds, [run.rmse for run in (*result.left_out, *result.validation)])
+    unseen = (*result.left_out, *result.validation)
+    return Outcome(scales, stds, [figure for run in unseen for figure in (run.rmse, run.band_width)])
 
 
-def measured_cell(assumptions: Assumptions, outside: Path) -> Outcome:
+def measured_cell(assumptions: Assumptions, outside: Path, cell: str = "chen2020") -> Outcome:
     runs = [read_measurement(path) for path in sorted(required(outside / "measured" / "lg_m50t").glob("*.csv"))]
-    return fitted(runs, "chen2020", assumptions, temperature=296.15)
+    return fitted(runs, cell, assumptions, temperature=296.15)
+
+
+def cell_from_its_logs(assumptions: Assumptions, outside: Path) -> Outcome:
+    return measured_cell(assumptions, outside, "auto")
 
 
 def simulated_cell(assumptions: Assumptions, outside: Path) -> Outcome:
@@ -88,7 +94,7 @@ def robust_design(assumptions: Assumptions, outside: Path) -> Outcome:
 def cases_of(name: str) -> list[Callable[[Assumptions, Path], Outcome]]:
     if name == "safety.ideal_radius":
         return [robust_design]
-    return {"safety": [safe_design], "autoregression": [ideal_cell]}.get(
+    return {"safety": [safe_design], "autoregression": [ideal_cell], "balancing": [cell_from_its_logs]}.get(
         name.partition(".")[0], [measured_cell, simulated_cell]
     )
 
