@@ -52,6 +52,8 @@ nav:
       - cells.md
       - logs.md
       - fit.md
+      - auto.md
+      - predict.md
       - design.md
       - export.md
       - campaigns.md
