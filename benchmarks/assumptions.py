@@ -111,8 +111,8 @@ def changed(name: str, factor: float) -> Iterator[Assumptions]:
     if group not in ("prior", "curve"):
         record = getattr(DEFAULT_ASSUMPTIONS, group)
         value = getattr(record, field) * factor
-        if field == "overfit_inflation":  # a factor of 1 is none
-            value = 1 + (record.overfit_inflation - 1) * factor
+        if field in ("overfit_inflation", "near_tie"):  # a factor of 1 is none
+            value = 1 + (getattr(record, field) - 1) * factor
         yield replace(DEFAULT_ASSUMPTIONS, **{group: replace(record, **{field: value})})
         return
     table: Any = traits.TRAITS if group == "prior" else curves.CURVES
