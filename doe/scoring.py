@@ -8,7 +8,7 @@ import numpy as np
 
 from ..data import Cell, InputError, Protocol, cell_notes, load_cell
 from ..data.modules import Module
-from ..models import Estimate, Mesh, Prior
+from ..models import Estimate, Mesh, Prior, checks
 from ..models.catalogue import EffectsChoice, ModelChoice
 from ..models.estimates import table
 from ..models.numerics.horizon import without_instants
@@ -143,7 +143,8 @@ def score_with(
     model: ModelChoice,
 ) -> Scores:
     module = Module(options.series, options.parallel)
-    named = {name: module.per_cell(_as_logged(name, own, options.step)) for name, own in _by_name(protocols).items()}
+    by_name = checks.named_protocols(protocols, "protocol", "A score needs one or more protocols", "read_protocol")
+    named = {name: module.per_cell(_as_logged(name, own, options.step)) for name, own in by_name.items()}
     problem = pose_design(per_cell(options, cell), cell, model, options.steps_per_hold)
     scores = tuple(_scored(problem, *pair) for pair in named.items())
     notes = [
@@ -163,15 +164,6 @@ def score_with(
         effects=tuple(problem.by_effect),
         notes=tuple(notes),
     )
-
-
-def _by_name(protocols: Protocol | Sequence[Protocol] | Mapping[str, Protocol]) -> Mapping[str, Protocol]:
-    if not isinstance(protocols, Mapping):
-        listed = list(protocols) if isinstance(protocols, Sequence) else [protocols]
-        protocols = {f"protocol {number}": protocol for number, protocol in enumerate(listed, start=1)}
-    if not protocols or not all(isinstance(protocol, Protocol) for protocol in protocols.values()):
-        raise InputError("A score needs one or more protocols", "read files with read_protocol")
-    return protocols
 
 
 def _as_logged(name: str, protocol: Protocol, step: float) -> Protocol:

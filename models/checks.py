@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from numbers import Integral, Real
 from typing import Any
 
-from ..data import Cell, InputError, check_scales
+from ..data import Cell, InputError, Protocol, check_scales
 from ..data.cells.scales.naming import SOC, find_parameter
 
 ENGINES = ("auto", "pyomo", "reduced")
@@ -86,3 +86,15 @@ def starting_values(cell: Cell, scales: Mapping[str, float] | None, soc: float |
     """The scales and the initial state of charge, by name."""
     check_scales(cell, scales or {})
     return {**spelled(cell, scales), SOC: cell.initial_soc if soc is None else state_of_charge(soc)}
+
+
+def named_protocols(
+    given: Protocol | Sequence[Protocol] | Mapping[str, Protocol], noun: str, need: str, reader: str
+) -> Mapping[str, Protocol]:
+    """One, several or a mapping. Those without a name are numbered after the `noun`."""
+    if not isinstance(given, Mapping):
+        several = list(given) if isinstance(given, Sequence) else [given]
+        given = {f"{noun} {place}": protocol for place, protocol in enumerate(several, start=1)}
+    if not given or not all(isinstance(protocol, Protocol) for protocol in given.values()):
+        raise InputError(need, f"read files with {reader}")
+    return given

@@ -13,6 +13,7 @@ from ..data.series import AMBIENT, TEMPERATURE
 from . import checks
 
 RESTING = 0.02  # C-rate below which a cell counts as at rest
+NO_CURRENT = 0.002  # C-rate below which not even the slowest test is running
 _COOLED = 1800.0  # s of rest, after which a cell is close to the temperature of its surroundings
 _FIELDS = {
     "soc": naming.SOC,

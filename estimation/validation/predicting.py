@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...data import Cell, InputError, Measurement, Protocol
-from ...models import Mesh, Prior
+from ...models import Mesh, Prior, checks
 from ...models.catalogue import BUILTIN_MODELS, ModelChoice, find_model, relative
 from ...models.cycler.replay import voltage_window
 from ...models.progress import Progress, silent
@@ -127,7 +127,8 @@ def predict(
         raise InputError(f"The fit is of your own model {known.model!r}", "name it with --model FILE.py:NAME")
     if (found := find_model(model or known.model)).name != known.model:
         raise InputError(f"The fitted values belong to the model {known.model!r}", "leave out --model, or name that")
-    logs = [_as_log(name, run) for name, run in _by_name(runs).items()]
+    named = checks.named_protocols(runs, "run", "A prediction needs one or more logs or protocols", "read_log")
+    logs = [_as_log(name, run) for name, run in named.items()]
     options = FitArguments(
         estimate=found.estimate,
         effects=known.effects or "none",
@@ -178,15 +179,6 @@ def _of_a_fit(fit: Fit) -> FittedModel:
         rmse=fit.rmse,
         soc=fit.runs[0].soc,
     )
-
-
-def _by_name(runs: Protocol | Sequence[Protocol] | Mapping[str, Protocol]) -> Mapping[str, Protocol]:
-    if not isinstance(runs, Mapping):
-        listed = list(runs) if isinstance(runs, Sequence) else [runs]
-        runs = {f"run {number}": run for number, run in enumerate(listed, start=1)}
-    if not runs or not all(isinstance(run, Protocol) for run in runs.values()):
-        raise InputError("A prediction needs one or more logs or protocols", "read files with read_log")
-    return runs
 
 
 def _as_log(name: str, run: Protocol) -> Measurement:

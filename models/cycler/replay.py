@@ -9,11 +9,11 @@ import numpy as np
 from ...data import Measurement, Protocol
 from ...data.cells.scales.naming import HIGHEST_VOLTAGE, LOWEST_VOLTAGE
 from ...data.series import Array
+from ..conditions import NO_CURRENT
 from ..numerics.cell_model import CellModel
 from ..quantity import CHARGE, CURRENT, PLATING, VOLTAGE
 from .driving import drive, joined, mean_currents
 
-_LOADED = 0.002  # C-rate
 # A constant-voltage step keeps within 3 mV for a minute and four rows, while its current decays smoothly by a third.
 _SAME_VOLTAGE = 0.003
 _SHORTEST_HOLD = 60.0
@@ -58,7 +58,7 @@ def voltage_holds(log: Measurement, one_c: float) -> Iterator[Hold]:
 
 def loads(current: Array, one_c: float) -> list[tuple[int, int]]:
     """The first row of each stretch in which the current keeps one direction, and the row after its last."""
-    direction = np.sign(current) * (np.abs(current) > _LOADED * one_c)
+    direction = np.sign(current) * (np.abs(current) > NO_CURRENT * one_c)
     edges = [0, *(np.flatnonzero(np.diff(direction)) + 1).tolist(), len(current)]
     return [(first, stop) for first, stop in pairwise(edges) if direction[first]]
 

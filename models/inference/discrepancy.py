@@ -13,6 +13,7 @@ import numpy as np
 from ...data.cells.scales.naming import SOC
 from ...data.series import Array
 from ..assumptions import Discrepancy
+from ..conditions import NO_CURRENT
 from ..numerics.response import Response
 from ..quantity import TEMPERATURE, VOLTAGE
 from ..runs.run import Run
@@ -22,7 +23,6 @@ from .errors import FitSummary, Noise, Score
 _LEAST_NOISE = 0.05  # of a sensor's usual noise, so that noise-free data still have a standard deviation to divide by
 _TRIMMED_RMS = 0.662  # of the smallest 80 % of a Gaussian's sizes, in standard deviations
 _MEDIAN_SIZE = 0.675  # of a Gaussian, in standard deviations
-_NO_CURRENT = 0.002  # C-rate
 _FEWEST_FEATURES = 4.0  # slow ones, in even the shortest run's residuals
 
 
@@ -91,7 +91,7 @@ class DiscrepancyErrors:
         scale = max(median / _MEDIAN_SIZE, noise, assumed.least_rest_scale)
         freedom = assumed.rest_degrees_of_freedom
         factors = np.sqrt(np.maximum((freedom + (residuals / scale) ** 2) / (freedom + 1), 1))
-        return np.where(np.abs(run.protocol.current[run.compared]) < _NO_CURRENT * run.cell.one_c, factors, 1.0)
+        return np.where(np.abs(run.protocol.current[run.compared]) < NO_CURRENT * run.cell.one_c, factors, 1.0)
 
     def updated(self, runs: Sequence[MeasuredSeries], responses: Sequence[Response], fit: FitSummary | None) -> Self:
         """One step of iteratively reweighted least squares."""
