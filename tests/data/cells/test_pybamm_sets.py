@@ -1,6 +1,7 @@
 """PyBaMM's parameter sets. `samples/pybamm_chen2020.json` is its `to_json` of Chen2020, less the empty domains."""
 
 import json
+import os
 import sys
 from pathlib import Path
 from types import SimpleNamespace
@@ -73,7 +74,9 @@ def test_a_name_goes_through_the_installed_pybamm(monkeypatch):
     monkeypatch.setitem(
         sys.modules, "pybamm", SimpleNamespace(parameter_sets=["Chen2020"], ParameterValues=lambda _: values)
     )
+    monkeypatch.delenv("PYBAMM_DISABLE_TELEMETRY", raising=False)
     assert load_cell("pybamm:chen2020:2Ah").name == "Chen2020 at 2 A h"
+    assert "PYBAMM_DISABLE_TELEMETRY" not in os.environ
     assert "choose from Chen2020" in celldoe("cells", "pybamm:Chen2021", status=2).error
     monkeypatch.setitem(sys.modules, "pybamm", None)
     assert "pip install pybamm; or in PyBaMM, run" in celldoe("cells", "pybamm:Chen2020", status=2).error
