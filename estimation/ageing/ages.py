@@ -26,8 +26,7 @@ def dated_checkups(logs: Sequence[Measurement], cycles: Sequence[float] | None) 
     """With notes. `cycles` are the user's, for the check-ups as the logs have them."""
     if not logs or not all(isinstance(log, Measurement) for log in logs):
         raise InputError("Check-ups are logs with a voltage", "read files with read_measurement, and leave out spectra")
-    tests, notes = with_logs_joined(logs)
-    notes = [note.partition("; a --soc")[0] + "." for note in notes]
+    tests, notes = with_logs_joined(logs, remedy="")
     found = [checkup for test in tests for checkup in _checkups_in(test)]
     if not 2 <= len(found) <= MOST_CHECKUPS:
         raise InputError(

@@ -14,6 +14,7 @@ from ..signals.response import CLEAR_RESPONSE
 _EDGE = 6  # Rows at an end, which show the interval and the voltage's course there.
 _INTERVALS = 3.0  # That may lie between two parts.
 _FIRST_STEP = 0.3  # V: the most that a step of the current may move the voltage, if the logs show no other.
+_KEEP_APART = "a --soc for each keeps them apart"
 
 
 class Joined(NamedTuple):
@@ -40,8 +41,11 @@ def join_logs(logs: Sequence[Measurement]) -> list[Joined]:
     return sorted(done, key=lambda own: min(own.parts))
 
 
-def with_logs_joined(runs: Sequence[Any]) -> tuple[list[Any], list[str]]:
-    """Each test in the place of its first file, and a sentence on each that had several. Other things stay."""
+def with_logs_joined(runs: Sequence[Any], remedy: str = _KEEP_APART) -> tuple[list[Any], list[str]]:
+    """Each test in the place of its first file, and a sentence on each that had several. Other things stay.
+
+    The sentence ends with any `remedy`, which says how the caller's user keeps the files apart.
+    """
     places = [place for place, run in enumerate(runs) if isinstance(run, Measurement) and not run.set_aside.all()]
     kept = {place: run for place, run in enumerate(runs) if place not in places}
     notes = []
@@ -49,10 +53,8 @@ def with_logs_joined(runs: Sequence[Any]) -> tuple[list[Any], list[str]]:
         kept[places[min(parts)]] = whole
         if len(parts) > 1:
             *names, last = (runs[places[part]].name for part in parts)
-            notes.append(
-                f"{', '.join(names)} and {last} were joined as one test, since their time and voltage carry on; a "
-                "--soc for each keeps them apart."
-            )
+            joined = f"{', '.join(names)} and {last} were joined as one test, since their time and voltage carry on"
+            notes.append(f"{joined}; {remedy}." if remedy else f"{joined}.")
     return [kept[place] for place in sorted(kept)], notes
 
 
