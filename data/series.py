@@ -31,6 +31,12 @@ class _Channels(dict[str, Array]):
         return None if None in rows else np.array(rows)
 
 
+def forward_filled(values: Array) -> Array:
+    """Each gap takes the last value before it, or else the first after it."""
+    known = np.isfinite(values)
+    return values[np.maximum.accumulate(np.where(known, np.arange(len(values)), known.argmax()))]
+
+
 def _column(name: str, values: ArrayLike, length: int | None = None, *, gaps: bool = False) -> Array:
     try:
         column = np.array(values, dtype=float)

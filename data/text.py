@@ -1,8 +1,9 @@
-"""Turning the bytes of a text file into text, whichever program saved it."""
+"""Turning a file's bytes into text, whichever program saved it, and numbers into text."""
 
 import codecs
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 # UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
 _MARKS = (
@@ -42,3 +43,8 @@ def decimal(value: float) -> str:
     """Without an exponent, which a cycler may not read, and without the rounding error of a difference."""
     rounded = round(value, 12 if abs(value) < 1e-3 else 9) + 0.0
     return np.format_float_positional(rounded, precision=14, fractional=False, trim="-")
+
+
+def ohm_unit(ohms: ArrayLike) -> tuple[float, str]:
+    """The factor and the symbol with which resistances or impedances of this size read best."""
+    return (1e3, "m\u03a9") if np.median(np.abs(ohms)) < 1 else (1.0, "\u03a9")

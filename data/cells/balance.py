@@ -32,8 +32,10 @@ def common_window(
         """The charge from `soc` to the rest voltage of the state 0 or 1, or as near to it as the electrodes allow."""
         if (sign := 1 if state else -1) * (state - soc) <= 0:
             return 0.0
-        volts = positive.rest_potential(positive.fill(state)) - negative.rest_potential(negative.fill(state))
-        volts = voltages[state] if voltages else volts
+        if voltages:
+            volts = voltages[state]
+        else:
+            volts = positive.rest_potential(positive.fill(state)) - negative.rest_potential(negative.fill(state))
 
         def beyond(charge: Any) -> Any:
             x, y = fills(charge)

@@ -7,6 +7,7 @@ MAX_ROWS = 5_000_000
 MAX_CELLS = 20_000_000  # Of an .ods or .xls workbook, in the rectangles that its sheets span.
 MAX_TEXT = 400_000_000  # Bytes in the cells of an .ods workbook, of which its reader holds several copies.
 MAX_COLUMNS = 2_000  # Of a sheet or a matrix. Cells beyond them are passed over.
+MAX_DEPTH = 20  # Of the structs or groups in a MATLAB or HDF5 file. Deeper ones are passed over.
 MAX_SETTINGS = 20_000_000  # Bytes of XML beside the records of an .ndax file.
 MAX_PREAMBLE_ROWS = 3_000
 MAX_PREAMBLE_LENGTH = 300_000

@@ -12,6 +12,7 @@ from ..logs.formats.table import count
 from ..logs.options import KEEP, ReadOptions
 from ..logs.reader import Source
 from ..series import Array
+from ..text import ohm_unit
 from .kramers_kronig import failing_points, is_testable, misfit
 from .points import MOST_POINTS_IN_A_FILE, Points, points_of
 from .spectrum import MOST_POINTS, Spectrum, hertz, name_frequencies
@@ -166,7 +167,7 @@ def _on_failures(spectra: Sequence[Spectrum]) -> list[str]:
 def _described(spectrum: Spectrum) -> str:
     frequency = spectrum.frequency
     real = spectrum.impedance.real
-    size, unit = (1e3, "m\u03a9") if np.median(np.abs(real)) < 1 else (1.0, "\u03a9")
+    size, unit = ohm_unit(real)
     state = [
         *([] if spectrum.soc is None else [f"{100 * spectrum.soc:.3g} %"]),
         *([] if spectrum.voltage is None else [f"{spectrum.voltage:.4g} V"]),

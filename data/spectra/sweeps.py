@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from ..series import Array
+from ..series import Array, forward_filled
 
 Indices = NDArray[np.intp]
 
@@ -34,8 +34,7 @@ def sweeps(frequency: Array, soc: Array, temperature: Array) -> list[Indices]:
 
 def _clusters(values: Array, gap: float) -> Indices:
     """A row without a value belongs with the one before, since some tables state it only once."""
-    stated = np.maximum.accumulate(np.where(np.isfinite(values), np.arange(len(values)), np.isfinite(values).argmax()))
-    filled = np.nan_to_num(values[stated], nan=-1e9)
+    filled = np.nan_to_num(forward_filled(values), nan=-1e9)
     levels = np.unique(filled)
     return np.searchsorted(levels[1:][np.diff(levels) > gap], filled, side="right")
 

@@ -6,8 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from ..errors import InputError
-from ..files import write_atomically
-from ..logs.formats.bdf import ZERO_CELSIUS, exact
+from ..logs.formats.bdf import ZERO_CELSIUS, write_columns
 from .spectrum import Spectrum
 
 
@@ -38,6 +37,4 @@ def write_spectra(spectra: Spectrum | Sequence[Spectrum], path: str | Path) -> P
         "Voltage / V": state("voltage"),
         "Ambient Temperature / degC": (state("temperature") - ZERO_CELSIUS).round(9),
     }
-    columns = {label: values for label, values in columns.items() if np.isfinite(values).any()}
-    rows = zip(*(map(exact, column.tolist()) for column in columns.values()), strict=True)
-    return write_atomically(path, "\n".join([",".join(columns), *map(",".join, rows), ""]))
+    return write_columns({label: values for label, values in columns.items() if np.isfinite(values).any()}, path)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from ...data.text import ohm_unit
 from ...estimation import Ageing, Checkup
 from ...estimation.ageing.result import MODES, table_of
 from .page import Page
@@ -32,7 +33,7 @@ def ageing_figure(ageing: Ageing) -> Figure:
         axes.plot(ages, value, "o-", color=colour, markersize=3.5, label=name)
         axes.fill_between(ages, low, high, color=colour, alpha=0.18, linewidth=0)
 
-    size, unit = (1e3, "m\u03a9") if (fitted[0].resistance or 0.0) < 1 else (1.0, "\u03a9")
+    size, unit = ohm_unit(fitted[0].resistance or 0.0)
     with styled(3.4) as figure:
         losses, resistance = figure.subplots(1, 2)
         for (field, name), colour in zip(MODES.items(), (GREEN, BLUE, RED), strict=True):

@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 
 from ...data import Spectrum
 from ...data.spectra.spectrum import Complex, hertz
+from ...data.text import ohm_unit
 from .page import Page, number
 from .style import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, RED, SKY, log_axis, styled
 
@@ -30,10 +31,6 @@ _OTHER = "#f0e442"
 _MINUS = "\u2212"
 
 
-def _unit(impedance: Complex) -> tuple[float, str]:
-    return (1e3, "m\u03a9") if np.median(np.abs(impedance)) < 1 else (1.0, "\u03a9")
-
-
 def _by_frequency(spectrum: Spectrum, *values: Any) -> list[np.ndarray]:
     order = np.argsort(-spectrum.frequency, kind="stable")
     return [own[order] for own in (spectrum.frequency, *values)]
@@ -50,7 +47,7 @@ def _frequency_axes(axes: Any, label: str) -> None:
 
 
 def spectra_figure(spectra: Sequence[Spectrum]) -> Figure:
-    size, unit = _unit(spectra[0].impedance)
+    size, unit = ohm_unit(spectra[0].impedance)
     with styled(3.6) as figure:
         axes = figure.subplot_mosaic("NM;NP")
         for spectrum in spectra[:_MOST_SHOWN]:
@@ -69,7 +66,7 @@ def spectra_figure(spectra: Sequence[Spectrum]) -> Figure:
 
 
 def _shares_figure(spectrum: Spectrum, shares: Mapping[str, Complex]) -> Figure:
-    size, unit = _unit(spectrum.impedance)
+    size, unit = ohm_unit(spectrum.impedance)
     shown = {name: share for name, share in shares.items() if np.abs(share / spectrum.impedance).max() > 0.002}
     frequency, total, *parts = _by_frequency(spectrum, *(size * own for own in (spectrum.impedance, *shown.values())))
     with styled(3.3) as figure:
@@ -120,7 +117,7 @@ def comparisons_figure(compared: Sequence["SpectrumComparison"]) -> Figure:
         grid = figure.subplots(len(shown), 3, squeeze=False, width_ratios=(1.3, 1, 1))
         for (nyquist, modulus, residual), own in zip(grid, shown, strict=True):
             measured = own.measurement
-            size, unit = _unit(measured.impedance)
+            size, unit = ohm_unit(measured.impedance)
             frequency, aside, data, fitted, before = _by_frequency(
                 measured,
                 measured.set_aside,

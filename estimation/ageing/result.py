@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from ...data.text import ohm_unit
 from ..result import Fit
 
 MODES = {
@@ -102,7 +103,7 @@ def table_of(ageing: Ageing) -> tuple[list[str], list[list[str]]]:
     """A header and rows, with half of each 95 % interval."""
     checkups = ageing.checkups
     ages = [name for name in ("cycle", "days") if all(getattr(own, name) is not None for own in checkups)]
-    size, unit = (1e3, "m\u03a9") if (checkups[0].resistance or 0.0) < 1 else (1.0, "\u03a9")
+    size, unit = ohm_unit(checkups[0].resistance or 0.0)
     header = ["check-up", *ages, "capacity / Ah", *(f"lost {what} / %" for what in MODES.values())]
     header += [f"resistance / {unit}", "growth", "in series", "residual / mV"]
 

@@ -10,7 +10,7 @@ from ...errors import InputError
 from ...series import Array
 from ..checks import FieldError
 from ..electrode import GAS_CONSTANT
-from ..formulas import FUNCTIONS
+from ..formulas import FUNCTIONS, MAX_LENGTH
 from ..functions import Function
 
 _OPERATORS = {
@@ -24,7 +24,6 @@ _OPERATORS = {
     **{name.capitalize(): (name + "({})", getattr(np, name)) for name in FUNCTIONS if name != "atan"},
 }
 _MOST_NODES = 200_000  # functions may call each other, so a short file could stand for any number
-_LONGEST_FORMULA = 20_000
 _WARMER = 5.0  # K to either side, over which an activation energy is taken
 
 Value = Any  # a number, an array, or the text of a formula in x
@@ -109,7 +108,7 @@ def combined(operator: str, *values: Value) -> Value:
     if not any(isinstance(value, str) for value in values):
         return function(*values)
     formula = template.format(*(own if isinstance(own, str) else f"({float(own)!r})" for own in values))
-    if len(formula) > _LONGEST_FORMULA:
+    if len(formula) > MAX_LENGTH:
         raise _NoFormulaError
     return formula
 

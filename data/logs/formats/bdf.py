@@ -1,10 +1,11 @@
 """Writing Battery Data Format CSV, under the labels of its ontology 1.3.0."""
 
 import math
+from collections.abc import Mapping
 from pathlib import Path
 
 from ...files import write_atomically
-from ...series import AMBIENT, CYCLE, STEP, TEMPERATURE, Measurement, Protocol
+from ...series import AMBIENT, CYCLE, STEP, TEMPERATURE, Array, Measurement, Protocol
 
 ZERO_CELSIUS = 273.15
 SET_ASIDE = "Set Aside / 1"  # The format has no such column, and allows further ones.
@@ -35,6 +36,10 @@ def write_bdf(series: Protocol | Measurement, path: str | Path) -> Path:
             columns["Cycle Count / 1" if name == CYCLE else _quoted(name)] = values
     if isinstance(series, Measurement) and series.set_aside.any():
         columns[SET_ASIDE] = series.set_aside.astype(float)
+    return write_columns(columns, path)
+
+
+def write_columns(columns: Mapping[str, Array], path: str | Path) -> Path:
     rows = zip(*(map(exact, column.tolist()) for column in columns.values()), strict=True)
     return write_atomically(path, "\n".join([",".join(columns), *map(",".join, rows), ""]))
 

@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from ...errors import InputError
-from ...series import CYCLE, STEP, Array, Mask, Measurement, Protocol
+from ...series import CYCLE, STEP, Array, Mask, Measurement, Protocol, forward_filled
 from ..options import Numbers, ranges_of
 from ..signals.response import flowing, runs
 
@@ -44,8 +44,8 @@ class Cycle:
 def numbers_of(series: Protocol, channel: str) -> Array:
     """Each row's cycle or step."""
     logged = series.channels.get(channel)
-    if logged is not None and (known := np.isfinite(logged)).any():
-        return logged[np.maximum.accumulate(np.where(known, np.arange(len(logged)), known.argmax()))]
+    if logged is not None and np.isfinite(logged).any():
+        return forward_filled(logged)
     return (1 + np.cumsum(_cycle_starts(series) if channel == CYCLE else _step_starts(series))).astype(float)
 
 

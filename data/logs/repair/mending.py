@@ -140,8 +140,10 @@ def follow_counter(
 def _with_charged_pauses_as_gaps(readings: Readings, ampere: float) -> Readings:
     """Where the counter shows that the cell did not rest, rows are missing, and the time runs on."""
     pauses = np.diff(readings.paused)
+    if not pauses.any():
+        return readings
     logged = Intervals.of(readings.time, readings.current)
-    if not pauses.any() or not (counted := read_count(readings.table, logged, ampere)):
+    if not (counted := read_count(readings.table, logged, ampere)):
         return readings
     slack = 2 * counted.resolution + logged.peak * (logged.span + _SWITCHING)
     missing = np.r_[0.0, np.cumsum(pauses * (np.abs(np.nan_to_num(counted.charge)) > slack))]

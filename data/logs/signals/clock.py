@@ -14,6 +14,7 @@ from ..formats.header import TIME_ROLES
 from ..formats.table import Cells, Indices, Mask, Table, count
 from ..options import ReadOptions
 from .calendar import clock_changes, resolution
+from .counters import longest_beside
 
 SHORTEST_PAUSE = 30.0  # s. A computer's clock is set by less than this all the time.
 # Names that do not say whether they count from the start of the test or of the step.
@@ -135,8 +136,7 @@ def unwind(table: Table, clock: Clock, notes: list[str]) -> tuple[Clock, Mask]:
 
 def _without_summer_time(table: Table, clock: Clock, notes: list[str]) -> Array:
     """Dates that are the only clock. An interval is taken to last no longer than those around it do."""
-    steps = np.pad(np.diff(clock.values), 3)
-    beside = np.max([steps[start : start + len(steps) - 6] for start in (0, 1, 2, 4, 5, 6)], axis=0)
+    beside = longest_beside(np.diff(clock.values))
     changes = clock_changes(clock.values, np.zeros(len(beside)), 1.5 * beside + resolution(clock.values))
     if changes.any():
         where = table.name_rows(np.r_[False, changes != 0])

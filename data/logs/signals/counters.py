@@ -14,6 +14,12 @@ GAP = 5.0  # Times the intervals on both sides.
 _FEWEST_IN_TICKS = 3  # Intervals without time, but with charge, that show a coarse clock.
 
 
+def longest_beside(spans: Array) -> Array:
+    """Of the three intervals on each side. It takes that many, since a step's first rows come in quick succession."""
+    padded = np.pad(spans, 3)
+    return np.max([padded[start : start + len(spans)] for start in (0, 1, 2, 4, 5, 6)], axis=0)
+
+
 @dataclass(frozen=True)
 class Count:
     """`charge` (A s) passed between each row and the next; it is NaN where the counter does not tell.
@@ -41,10 +47,9 @@ class Intervals:
 
     @staticmethod
     def of(time: Array, current: Array) -> "Intervals":
-        span, size = np.diff(time), np.abs(current)
-        # A step's first rows come in quick succession, so it takes a few intervals to tell what is usual.
-        padded = np.pad(span, 3)
-        beside = np.max([padded[start : start + len(span)] for start in (0, 1, 2, 4, 5, 6)], axis=0)
+        span = np.diff(time)
+        size = np.abs(current)
+        beside = longest_beside(span)
         gap = (span > GAP * beside) & (beside > 0)
         steady = ~gap & (np.abs(np.diff(current)) <= CALIBRATION * size[1:] + 0.002 * size.max())
         return Intervals(span, current[:-1], current[1:], gap, steady)

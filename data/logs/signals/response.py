@@ -6,11 +6,11 @@ import numpy as np
 
 from ...series import Array
 from ..formats.table import Indices, Mask
+from .counters import GAP
 
 MIN_RESPONSE = 0.002  # V: about five standard deviations of the difference of two readings with 0.3 mV of noise.
 MAX_NOISE = 0.04  # V: a voltage more restless than this is answering a current that the file does not show.
 CLEAR_RESPONSE = 0.01  # V: enough for one stretch alone to contradict the rest.
-_PAUSE = 5.0  # Times the intervals beside it.
 
 
 @dataclass(frozen=True)
@@ -150,7 +150,7 @@ def turning_points(time: Array, size: Array, rising: Array, noise: float) -> Ind
     found = rows[sudden & (lasting | frequent)].tolist()
     # Or by and by, further than self-heating or relaxation can take it.
     spans = np.diff(time)
-    pauses = spans > _PAUSE * np.maximum(np.r_[spans[1:], np.inf], np.r_[np.inf, spans[:-1]])
+    pauses = spans > GAP * np.maximum(np.r_[spans[1:], np.inf], np.r_[np.inf, spans[:-1]])
     steps = np.abs(np.diff(size)) > 0.2 * np.maximum(size[1:], size[:-1])
     for start, end in zip(*runs(size > 0, steps | pauses), strict=True):
         if end - start >= 4 and np.ptp(size[start : end + 1]) < 0.2 * size[start]:

@@ -18,7 +18,6 @@ from ..table import Table
 from .vectors import Vector, check_count, columns_of, read_vectors
 
 HDF5 = "an HDF5 file"
-_DEEPEST = 20
 
 
 def read_hdf5(raw: bytes, options: ReadOptions, need_voltage: bool, notes: list[str]) -> Table:
@@ -45,7 +44,7 @@ class _Walk:
         return group[name] if isinstance(group.get(name, getlink=True), self._h5py.HardLink) else None
 
     def _of(self, item: Any, path: str, name: str, depth: int) -> Iterator[Vector]:
-        if item.id in self._seen or depth > _DEEPEST:
+        if item.id in self._seen or depth > limits.MAX_DEPTH:
             return
         self._seen.add(item.id)
         check_count(len(self._seen))

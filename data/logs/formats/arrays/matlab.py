@@ -19,7 +19,6 @@ from .vectors import Vector, check_count, columns_of, read_vectors
 MATLAB = "a MATLAB file"
 _HEADER = 128
 _COMPRESSED = 15
-_DEEPEST = 20
 
 
 def read_mat(raw: bytes, options: ReadOptions, need_voltage: bool, notes: list[str]) -> Table:
@@ -62,7 +61,7 @@ def _unpacked_size(raw: bytes) -> int:
 
 def _vectors(group: str, name: str, value: Any, depth: int) -> Iterator[Vector]:
     """Paths are spelled as in MATLAB: data.cycle(3).voltage."""
-    if type(value) is not np.ndarray or depth > _DEEPEST:
+    if type(value) is not np.ndarray or depth > limits.MAX_DEPTH:
         return
     path = f"{group}.{name}".lstrip(".")
     members = value.ravel(order="F")
