@@ -11,11 +11,11 @@ from .logs.reader import read_parts
 from .series import Measurement
 from .spectra import Spectrum, SpectrumFile
 from .spectra.reader import find_spectra
-from .spectra.tables import names_a_frequency
+from .spectra.tables import looks_like_spectra
 
 _NOR_SPECTRA = (
     "If it is meant for spectra, it needs plain numbers under a frequency, and under the real and the imaginary part "
-    "or the modulus and the phase."
+    "or the modulus and the phase. Without a header, it needs just three columns: frequency, real and imaginary part."
 )
 
 
@@ -49,7 +49,7 @@ def read_contents(
         log, *later = read_parts(path, options, need_voltage=need_voltage, one_c=one_c)
     except InputError as error:
         if spectra is None:
-            if may_have_spectra and names_a_frequency(Path(path)):
+            if may_have_spectra and looks_like_spectra(Path(path), options):
                 raise InputError(f"{error.cause}. {_NOR_SPECTRA}") from error
             raise
         reason = str(error).removeprefix(f"{spectra.name}: ")

@@ -25,7 +25,9 @@ Row = Sequence[str]
 _SEPARATORS = ("\t", ";", ",", "  ", " ", "|")
 _ONE_CELL = re.compile(r'\s*"([^"]*)"[,;\s]*')
 _TOP = 1_000_000  # bytes, in which a header must stand
-_FIRST_ROWS = 4000  # bytes
+_FIRST_ROWS = 200
+_FIRST_BYTES = 20_000
+_NAMED_FREQUENCY = re.compile(r"(?<![a-z])freq", re.IGNORECASE)
 _MAY_BE_A_HEADER = re.compile(r"freq|hz|omega|(?<![a-z])f(?![a-z])", re.IGNORECASE)
 # What ZPlot, CH Instruments and Gamry say of the cell's voltage above the table.
 _STATED_VOLTAGE = re.compile(
@@ -67,10 +69,25 @@ def tables_in_file(path: Path, options: ReadOptions) -> list[Table]:
     return []
 
 
-def names_a_frequency(path: Path) -> bool:
-    """Whether a text's first rows do, as a sign that it was meant for spectra."""
-    with path.open("rb") as stream:
-        return bool(re.search(r"(?<![a-z])freq", decode(stream.read(_FIRST_ROWS)), re.IGNORECASE))
+def looks_like_spectra(path: Path, options: ReadOptions) -> bool:
+    """Whether the first rows of a text or a sheet name a frequency, or have a column that sweeps like one."""
+    raw = sources.read_bytes(path)
+    reader = sources.binary_reader(raw)
+    tops: list[list[Row]] = []
+    if reader is None:
+        lines = split_lines(decode(raw[:_FIRST_BYTES]))[:_FIRST_ROWS]
+        tops = [_split_all(lines, separator) for separator in _SEPARATORS]
+    elif isinstance(reader, workbook.Format):
+        with reader.sheets(raw) as sheets:
+            tops = [list(islice(sheet.rows(), _FIRST_ROWS)) for sheet in workbook.named_sheets(sheets, options)]
+    return any(map(_has_a_frequency, tops))
+
+
+def _has_a_frequency(rows: Sequence[Row]) -> bool:
+    if any(_NAMED_FREQUENCY.search(cell) for row in rows for cell in row):
+        return True
+    records = [numbers for row in rows if len(numbers := [cell for cell in map(str.strip, row) if is_number(cell)]) > 1]
+    return any(map(_is_a_sweep, zip(*records, strict=False)))
 
 
 def tables_in_frame(frame: Any) -> list[Table]:
@@ -98,7 +115,7 @@ def _in_text(raw: bytes) -> list[Table]:
     layout = next(filter(None, (_layout(top, index) for index in range(len(top)))), None)
     if layout is None:
         separator = next(
-            (own for own in _SEPARATORS if _unlabelled_start(_split_all(top[:200], own)) is not None), None
+            (own for own in _SEPARATORS if _unlabelled_start(_split_all(top[:_FIRST_ROWS], own)) is not None), None
         )
         return [] if separator is None else _in_rows(_split_all(split_lines(decode(raw)), separator))
     header, labels, separator = layout
@@ -156,7 +173,7 @@ def _in_rows(rows: Iterable[Row], first: int = 1) -> list[Table]:
     table = None
     start = 0
     if not any(map(_as_header, top)):
-        if (found := _unlabelled_start(top[:200])) is None:
+        if (found := _unlabelled_start(top[:_FIRST_ROWS])) is None:
             return []
         table = Table(_UNLABELLED)
         start = found
@@ -194,16 +211,24 @@ def _with_units(columns: Columns, row: Row) -> Columns:
 
 
 def _unlabelled_start(rows: Sequence[Row]) -> int | None:
-    """Where three columns of numbers begin, of which the first steps evenly in its logarithm. No log's time does."""
+    """Where three columns of numbers begin, of which the first is a sweep. Remarks may follow them."""
     filled = [(index, [cell.strip() for cell in row if cell.strip()]) for index, row in enumerate(rows)]
-    numeric = [(index, cells) for index, cells in filled if len(cells) == 3 and all(map(is_number, cells))]
-    if len(numeric) < _FEWEST_UNLABELLED or any(len(cells) > 2 for index, cells in filled if index < numeric[0][0]):
+    numeric = [(index, cells) for index, cells in filled if _is_three_numbers(cells)]
+    if not numeric or any(len(cells) > 2 for index, cells in filled if index < numeric[0][0]):
         return None
-    first = [cells[0] for _, cells in numeric]
-    frequency = to_numbers(first, "," if any("," in cell for cell in first) else ".")
-    if not (frequency > 0).all():
-        return None
+    return numeric[0][0] if _is_a_sweep([cells[0] for _, cells in numeric]) else None
+
+
+def _is_three_numbers(cells: Row) -> bool:
+    return len(cells) >= 3 and all(map(is_number, cells[:3])) and not any(map(is_number, cells[3:]))
+
+
+def _is_a_sweep(cells: Row) -> bool:
+    """Whether the numbers step evenly in their logarithm, over a decade at least. No log's time does."""
+    frequency = to_numbers(list(cells), "," if any("," in cell for cell in cells) else ".")
+    if len(cells) < _FEWEST_UNLABELLED or not (frequency > 0).all():
+        return False
     steps = np.diff(np.log(frequency))
     usual = np.median(steps)
     is_even = np.mean(np.abs(steps - usual) < 0.3 * abs(usual)) > 0.7
-    return numeric[0][0] if is_even and np.ptp(np.log10(frequency)) >= 1 else None
+    return bool(is_even and np.ptp(np.log10(frequency)) >= 1)

@@ -230,10 +230,27 @@ def test_what_cannot_be_read_names_its_cause(tmp_path, text, cause):
         read(tmp_path, text)
 
 
-def test_a_table_that_lacks_a_part_is_told_what_spectra_need(tmp_path):
-    (tmp_path / "half.csv").write_text(table("Frequency,Re", HERTZ, Z.real))
-    with pytest.raises(InputError, match="If it is meant for spectra"):
-        read_contents(tmp_path / "half.csv", None)
+@pytest.mark.parametrize("name", ["sweep.csv", "sweep.xlsx"])
+@pytest.mark.parametrize(
+    ("labels", "columns", "is_told"),
+    [
+        (["Frequency", "Re"], [HERTZ, Z.real], True),
+        (None, [HERTZ, Z.real], True),
+        (None, [Z.imag, Z.real, HERTZ], True),
+        (None, [np.arange(1.0, 39), Z.real, Z.imag, Z.real], False),
+    ],
+)
+def test_a_table_that_looks_like_spectra_is_told_what_they_need(tmp_path, name, labels, columns, is_told):
+    frame = pd.DataFrame(np.transpose(columns), columns=labels)
+    write = frame.to_csv if name.endswith(".csv") else frame.to_excel
+    write(tmp_path / name, index=False, header=labels is not None)
+    with pytest.raises(InputError) as refusal:
+        read_contents(tmp_path / name, None)
+    assert ("If it is meant for spectra" in str(refusal.value)) == is_told
+
+
+def test_remarks_may_follow_three_columns_without_a_header(tmp_path):
+    assert_is_the_sweep(read(tmp_path, table("", HERTZ, Z.real, Z.imag).replace("\n", ",checked\n")))
 
 
 def test_a_state_of_charge_that_some_rows_lack_loses_no_point(tmp_path):
