@@ -117,7 +117,7 @@ def describe(solution: Solution, ending: Ending, progress: Progress, executor: E
     sentences = list(request.cautions)
     if request.effects:  # these read the result itself
         result = replace(result, explained=_explained(solution, validator, result) if runs else {})
-        sentences += summary(result, problem.considered, solution.other_order)
+        sentences += summary(result, problem, solution.other_order)
     fallback = [f"The reduced engine was used: {ending.reason}."] if ending.reason else []
     notes = [*fallback, *solution.notes, *bias_notes, *_thinning_notes(solution, runs), *cell_notes(result.cell)]
     notes += result.start.assumed if result.start else ()

@@ -31,7 +31,8 @@ class Estimate:
     at_bound
         Whether it ended on a bound.
     from_data
-        With a prior: the share of what is now known that came from the data, from 0 to 1.
+        With a prior: the share of what is now known that came from the data, from 0 to 1. After an earlier fit with
+        effects, its data count too.
     """
 
     scale: float

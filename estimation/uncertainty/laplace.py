@@ -11,6 +11,7 @@ from ...models.estimates import FROM_DATA, interval
 from ...models.inference.groups import Group, LinearisedGroups
 from ...models.inference.information import variances
 from ...models.inference.posterior import Posterior
+from ...models.inference.unknowns import physical_prior
 
 _ON_BOUND = 1e-3  # in the search's coordinates
 
@@ -25,8 +26,7 @@ class Intervals:
     def _prior_variances(self) -> Array:
         if not self.posterior.problem.has_prior:
             return np.full(len(self._parameters), np.inf)
-        jacobian = self.posterior.problem.believed.prior_residuals(self.posterior.point)[1]
-        return variances(jacobian.T @ jacobian)
+        return variances(_information_before_any_test(self.posterior))
 
     def estimate(self, place: int, variance: float) -> Estimate:
         """Of one parameter, were its variance this."""
@@ -66,5 +66,15 @@ class Intervals:
 def estimate_groups(posterior: Posterior) -> dict[str, Group]:
     problem = posterior.problem
     groups = LinearisedGroups.at(problem.model, problem.parameters, posterior.point, problem.scales(posterior.point))
-    prior = problem.believed.prior_residuals(posterior.point)[1]
-    return groups.estimates(np.nan_to_num(posterior.covariance(), posinf=1e6), prior.T @ prior, posterior.quantile)
+    covariance = np.nan_to_num(posterior.covariance(), posinf=1e6)
+    return groups.estimates(covariance, _information_before_any_test(posterior), posterior.quantile)
+
+
+def _information_before_any_test(posterior: Posterior) -> Array:
+    """What an earlier fit has determined stays so, however little these runs add."""
+    problem = posterior.problem
+    believed = problem.believed
+    if problem.builds_on_a_fit:
+        believed = replace(believed, prior=physical_prior(problem.model, believed.parameters))
+    jacobian = believed.prior_residuals(posterior.point)[1]
+    return jacobian.T @ jacobian

@@ -15,7 +15,8 @@ _PULSE = 0.5  # C-rate between the current and its sustained part
 _OTHER_TEMPERATURE = 12.0  # K
 
 
-def coverage(experience: Experience) -> Iterator[str]:
+def coverage(experience: Experience, after_other_runs: bool = False) -> Iterator[str]:
+    """An earlier fit passes on its posterior alone, so it is not known which run is missing beside its own."""
     soc, c_rate, sustained, kelvin = experience.states.T
     low, high = np.clip([soc.min(), soc.max()], 0, 1)
     rates = [
@@ -24,10 +25,13 @@ def coverage(experience: Experience) -> Iterator[str]:
         if (sign * c_rate).max() > RESTING
     ]
     celsius = " to ".join(dict.fromkeys(f"{end - 273.15:.0f}" for end in (kelvin.min(), kelvin.max())))
+    runs = "new runs" if after_other_runs else "runs"
     yield (
-        f"The runs cover {100 * low:.0f} to {100 * high:.0f} % of charge at {celsius} °C, with "
+        f"The {runs} cover {100 * low:.0f} to {100 * high:.0f} % of charge at {celsius} °C, with "
         f"{' and '.join(rates) or 'hardly any current'}. A prediction's band widens outside that."
     )
+    if after_other_runs:
+        return
     slow = (np.abs(c_rate) > RESTING) & (np.abs(sustained) < _SLOW) & (np.abs(c_rate) < _SLOW)
     wanted = {
         "a discharge at 1C down to the lower voltage limit": ((sustained > _LOADED) & (soc < _LOW)).any(),

@@ -9,6 +9,7 @@ from ...data.cells.generic.origin import CellOrigin
 from ...data.cells.scales.naming import LITHIUM, find_parameter
 from ...models.assumptions import Selection
 from ...models.inference.groups import Group, in_words
+from ...models.inference.problem import InferenceProblem
 from ..optimise.arcs import OtherOrder
 from ..result import Comparison, Fit, mean_errors, millivolts
 from .coverage import coverage
@@ -17,8 +18,7 @@ _NOTABLE = 0.01  # a change of capacity that is worth a sentence, if its interva
 _AMOUNTS = {LITHIUM: "cyclable lithium", "active_p": "positive active material", "active_n": "negative active material"}
 
 
-def summary(fit: Fit, considered: Sequence[str], other_order: OtherOrder | None) -> Iterator[str]:
-    """`considered` are the unknowns that were left at the file's values."""
+def summary(fit: Fit, problem: InferenceProblem, other_order: OtherOrder | None) -> Iterator[str]:
     if fit.start:
         yield _origin(fit.start)
     yield from _prediction(fit)
@@ -43,8 +43,8 @@ def summary(fit: Fit, considered: Sequence[str], other_order: OtherOrder | None)
     if not fit.runs:
         yield "Spectra leave the balance and the potentials as they were; a slow discharge among the runs fits those."
     elif fit.experience is not None:
-        yield from coverage(fit.experience)
-    if fit.runs and "thermal.cooling" in considered:
+        yield from coverage(fit.experience, problem.builds_on_a_fit)
+    if fit.runs and "thermal.cooling" in problem.considered:
         yield "No run has the cell's temperature, so its heating is as the cell file has it, and was not fitted."
     if not fit.start:
         yield from _balance(fit)

@@ -67,6 +67,11 @@ class InferenceProblem:
     def has_prior(self) -> bool:
         return bool(len(self.parameters.root))
 
+    @property
+    def builds_on_a_fit(self) -> bool:
+        """Whether the prior is the posterior of an earlier fit with effects."""
+        return self.has_physical_prior and bool(self.parameters.prior.wanted)
+
     @cached_property
     def believed(self) -> ParameterSet:
         """`parameters`, with the prior of the considered ones as wide as it really is."""

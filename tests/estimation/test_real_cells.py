@@ -148,6 +148,15 @@ def test_a_fits_posterior_is_the_next_ones_prior(fitted):
     assert all(abs(p.scale - TRUTH.get(name, 1)) < 3 * p.std for name, p in second.parameters.items())
 
 
+def test_what_an_earlier_fit_determined_stays_so_after_a_run_that_adds_little(fitted):
+    second = fit(imperfect(pulses(60.0, C_RATES[:2]), seed=2), CELL, "spme", priors=fitted.prior, engine="reduced")
+    for before, after in ((fitted.parameters, second.parameters), (fitted.groups, second.groups)):
+        determined = [name for name, own in before.items() if own.identifiable]
+        assert determined and all(after[name].identifiable for name in determined)
+        assert all(after[name].from_data > before[name].from_data - 0.05 for name in determined)
+    assert "missing most" in " ".join(fitted.summary) and "missing most" not in " ".join(second.summary)
+
+
 def test_parmest_takes_effects_priors_both_outputs_and_runs_at_two_temperatures():
     runs = [imperfect(pulses(120.0, C_RATES[:3]), temperature=kelvin, seed=3) for kelvin in (288.15, 303.15)]
     options = {"estimate": list(TRUTH), "leave_one_out": False}
