@@ -57,9 +57,10 @@ class SpectraWorth:
 
     def __str__(self) -> str:
         states = ", ".join(f"{100 * soc:.3g} % and {kelvin - 273.15:.3g} \u00b0C" for soc, kelvin in self.states)
+        verdict = "would hardly pay" if self.criterion < self.criterion_if_longer else "would not pay"
         return (
             f"Spectra from {' to '.join(map(hertz, self.frequencies))} at {states} "
-            f"{'would pay' if self.pays else 'would not pay'}: they take the criterion from "
+            f"{'would pay' if self.pays else verdict}: they take the criterion from "
             f"{self.criterion_without:.3g} to {self.criterion:.3g} in {self.duration / 60:.0f} minutes of sweeps, and "
             f"as much more of the test would give {self.criterion_if_longer:.3g}."
         )

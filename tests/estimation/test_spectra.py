@@ -134,6 +134,8 @@ def test_a_score_with_spectra_promises_what_their_fit_gives():
     worth = rated.protocols[0].spectra
     plain = score(PULSES, CELL, "p2d", **options, soc=0.6, step=10).criterion.value
     assert worth.pays and worth.criterion_without == pytest.approx(plain) and "would pay" in rated.notes[0]
+    for times_better, verdict in ((1.05, "would hardly pay"), (0.95, "would not pay")):
+        assert verdict in str(replace(worth, criterion_if_longer=times_better * worth.criterion))
     slow = score(PULSES, CELL, "p2d", **options, soc=0.6, step=10, spectra=[0.5], frequencies=[1e-4, 2e-4])
     assert not slow.protocols[0].spectra.pays
 
