@@ -49,6 +49,6 @@ def _row(cycle: "Cycle") -> list[str]:
         str(cycle.number),
         in_ranges(list(cycle.steps), most=3),
         *(f"{seconds / _HOUR:.2f}" for seconds in (cycle.start, cycle.duration)),
-        *(f"{charge:.4g}" for charge in (cycle.charged, cycle.discharged)),
+        *(f"{round(charge, 9):.4g}" for charge in (cycle.charged, cycle.discharged)),
         "{:.3f} to {:.3f}".format(*cycle.voltage) if cycle.voltage else "",
     ]
