@@ -20,18 +20,19 @@ from unittest.mock import patch
 import numpy as np
 from locations import VARIED_HOUR, add_outside_option, required
 
-from celldoe.data import Protocol, load_cell, read_measurement, read_protocol
+from celldoe.data import Protocol, load_cell, read_measurement, read_protocol, read_spectra
 from celldoe.data.cells.scales import curves, naming, traits
 from celldoe.doe import DesignOptions
 from celldoe.doe.designer import design_series
-from celldoe.estimation import FitOptions
+from celldoe.estimation import FitOptions, fit_checkups
 from celldoe.estimation.fitter import fit_requests
 from celldoe.estimation.start.requests import requests_for
-from celldoe.models import simulate
+from celldoe.models import impedance, simulate
 from celldoe.models.assumptions import DEFAULT_ASSUMPTIONS, Assumptions
 
 MATTERS = (0.5, 0.2, 0.2, 0.1)  # the change in each column from which an assumption is marked
 FLAWS = {"D_s_p": 0.7, "k_n": 1.5, "lithium": 0.97, "R_series": 2.5, "negative.hysteresis_half_width": 1.8}
+LOSSES = {"lithium": 0.88, "active_n": 0.9, "active_p": 0.95, "R_series": 2.5, "k_n": 0.7}
 PRIORS = ("bruggeman", "transference_number", "electrolyte.diffusivity", "diffusivity", "rate_constant")
 PRIORS += ("active_fraction", "lithium", "series_resistance", "heat_capacity", "cooling", "hysteresis_half_width")
 PRIORS += ("hysteresis_rate", "diffusivity_activation_energy", "rate_constant_activation_energy")
@@ -45,8 +46,8 @@ class Outcome(NamedTuple):
     criteria: Any = ()
 
 
-def fitted(runs: list, cell: str, assumptions: Assumptions, **options: Any) -> Outcome:
-    result = fit_requests(requests_for(FitOptions(engine="reduced", **options), runs, cell, "spme", assumptions))
+def fitted(runs: list, cell: str, assumptions: Assumptions, model: str = "spme", **options: Any) -> Outcome:
+    result = fit_requests(requests_for(FitOptions(engine="reduced", **options), runs, cell, model, assumptions))
     scales, stds = np.array([(p.scale, p.std or np.nan) for p in result.parameters.values()]).T
     unseen = (*result.left_out, *result.validation)
     return Outcome(scales, stds, [figure for run in unseen for figure in (run.rmse, run.band_width)])
@@ -67,6 +68,33 @@ def simulated_cell(assumptions: Assumptions, outside: Path) -> Outcome:
     middle = len(run.time) // 2
     relaxing = middle + int(np.argmax((run.current[middle:-1] != 0) & (run.current[middle + 1 :] == 0))) + 2
     return fitted([run.take(slice(relaxing, None))], "chen2020", assumptions, validate=[run.take(slice(middle))])
+
+
+def cell_with_spectra(assumptions: Assumptions, outside: Path) -> Outcome:
+    """Half an hour's log, and three spectra of the same P2D."""
+    truth = {"scales": FLAWS, "effects": "all"}
+    run = simulate(read_protocol(VARIED_HOUR).take(slice(361)), "chen2020", "p2d", soc=0.9, noise=3e-4, **truth)
+    spectra = impedance("chen2020", soc=[0.2, 0.5, 0.8], scales=FLAWS, noise=0.003).spectra
+    return fitted([run, *spectra], "chen2020", assumptions, "p2d", leave_one_out=False)
+
+
+def measured_spectra(assumptions: Assumptions, outside: Path) -> Outcome:
+    spectra = read_spectra(required(outside / "measured" / "lg_m50lt" / "spectra.csv")).spectra
+    return fitted([own for own in spectra if 0.15 < own.soc < 0.85], "chen2020", assumptions, "p2d")
+
+
+def aged_cell(assumptions: Assumptions, outside: Path) -> Outcome:
+    """The estimates are the losses between two check-ups."""
+    steps = ["Rest for 5 minutes", "Discharge at C/10 until 2.5 V (2 minute period)", "Rest for 30 minutes"]
+    steps += ["Charge at C/2 for 1 hour (30 second period)", "Discharge at 1C for 30 seconds", "Rest for 2 minutes"]
+    logs = [
+        simulate(cell="chen2020", model="p2d", steps=steps, soc=0.98, scales=scales, noise=3e-4, seed=seed)
+        for seed, scales in enumerate([{}, LOSSES])
+    ]
+    with patch("celldoe.estimation.ageing.fitter.DEFAULT_ASSUMPTIONS", assumptions):
+        last = fit_checkups(logs, "chen2020", "spme", engine="reduced").checkups[-1]
+    changes = (last.lost_lithium, last.lost_negative, last.lost_positive, last.added_resistance)
+    return Outcome([own.value for own in changes], [own.std for own in changes])
 
 
 def ideal_cell(assumptions: Assumptions, outside: Path) -> Outcome:
@@ -91,12 +119,27 @@ def robust_design(assumptions: Assumptions, outside: Path) -> Outcome:
     return designed("doyle1996", assumptions, duration=200, step=10, robust=True, max_c_rate=2)
 
 
+def generic_design(assumptions: Assumptions, outside: Path) -> Outcome:
+    """Of a cell that is only typical of its chemistry, with one spectrum, on the SPMe's frequencies."""
+    return designed("nmc", assumptions, soc=0.6, duration=300, step=10, spectra=[0.5])
+
+
+CASES = {
+    "autoregression": [ideal_cell],
+    "balancing": [cell_from_its_logs],
+    "degradation": [aged_cell],
+    "discrepancy.generic_voltage": [generic_design],
+    "initial_state.prepared_soc_std": [safe_design, cell_with_spectra],
+    "safety": [safe_design],
+    "safety.ideal_radius": [robust_design],
+    "spectra": [cell_with_spectra, measured_spectra],
+    "spectra.noise": [generic_design],
+    "spectra.usual_overpotential": [generic_design],
+}
+
+
 def cases_of(name: str) -> list[Callable[[Assumptions, Path], Outcome]]:
-    if name == "safety.ideal_radius":
-        return [robust_design]
-    return {"safety": [safe_design], "autoregression": [ideal_cell], "balancing": [cell_from_its_logs]}.get(
-        name.partition(".")[0], [measured_cell, simulated_cell]
-    )
+    return CASES.get(name) or CASES.get(name.partition(".")[0], [measured_cell, simulated_cell])
 
 
 def all_names() -> list[str]:
@@ -147,6 +190,12 @@ def largest_changes(outside: Path, name: str) -> list[float]:
     return [float(np.nanmax(column)) if column else np.nan for column in changes]
 
 
+def verdict(changes: list[float]) -> str:
+    if np.any(np.greater_equal(changes, MATTERS)):
+        return "matters"
+    return "" if np.nansum(changes) else "no case is near it, or reads it"
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("names", nargs="*", metavar="NAME")
@@ -160,7 +209,7 @@ def main() -> None:
     with ProcessPoolExecutor(args.jobs) as pool:
         for name, changes in zip(names, pool.map(partial(largest_changes, args.outside), names), strict=True):
             columns = "".join(" " * 10 if np.isnan(change) else f"{change:10.2f}" for change in changes)
-            print(f"{name:42}{columns}{'  matters' if np.any(np.greater_equal(changes, MATTERS)) else ''}", flush=True)
+            print(f"{name:42}{columns}  {verdict(changes)}".rstrip(), flush=True)
 
 
 if __name__ == "__main__":
