@@ -41,7 +41,10 @@ def say_notes(sentences: Iterable[str]) -> None:
 
 def say_written(folder: Path, paths: Sequence[Path]) -> None:
     names = [path.name for path in paths if path.parent == folder]
-    more = ", and a folder for each fit" if len(names) < len(paths) else ""
+    folders = list(dict.fromkeys(path.parent.name for path in paths if path.parent != folder))
+    more = ""
+    if folders:
+        more = f", and {len(folders)} folders" if folders[1:] else f", and the folder {folders[0]}"
     say(f"Wrote {', '.join(names)}{more} in {folder}")
 
 

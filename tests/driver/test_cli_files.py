@@ -4,6 +4,7 @@ import pytest
 from commands import celldoe, contents, measurement, write_run
 
 from celldoe.data import load_cell, read_measurement, read_protocol, write_cell
+from celldoe.driver.cli.terminal import say_written
 
 
 @pytest.fixture(autouse=True)
@@ -77,3 +78,11 @@ def test_bad_input_is_one_sentence_and_writes_nothing(here, line, cause):
     before = contents(here)
     assert cause in celldoe(*line.split(), status=2).error
     assert contents(here) == before
+
+
+@pytest.mark.parametrize(
+    ("inner", "told"), [([], ""), (["test_2"], ", and the folder test_2"), (["a", "b"], ", and 2 folders")]
+)
+def test_the_last_line_names_the_folders_that_were_written(tmp_path, capsys, inner, told):
+    say_written(tmp_path, [tmp_path / own / name for own in ("", *inner) for name in ("result.json", "report.html")])
+    assert capsys.readouterr().out == f"Wrote result.json, report.html{told} in {tmp_path}\n"
