@@ -26,7 +26,7 @@ from .first_test import first_test, first_test_options, typical_cell
 from .modules import of_the_module, per_cell
 from .planning.blocks import Plan, optimiser_for, plan_blocks
 from .planning.engines import choose_engine
-from .planning.series import best_ambients, best_soc
+from .planning.series import best_ambients, best_soc, soc_within_limits
 from .planning.shortest import first_count, largest_std, shortest_plan
 from .problem.controls import steps_of
 from .problem.definition import DesignProblem
@@ -36,6 +36,10 @@ from .result import Design
 _ONLY_THE_FILES_CELL = (
     "Alone, --check-model keeps the limits on the cell exactly as its file has it, without heating. Leave it out for "
     "a design that allows for a real cell."
+)
+_MOVED_START = (
+    "Where the fit's first run began, the cell rests beyond a voltage limit, so the test starts from a state of charge "
+    "of {:g}; --soc names another."
 )
 
 
@@ -228,6 +232,13 @@ def design_series(
     """The first test, with any others as its `following`. Each goes on top of `expected` and of those before."""
     problem = pose_design(options, cell, model, options.step_count(), assumptions)
     _check(problem, options)
+    notes: tuple[str, ...] = ()
+    # A fitted cell starts where its first run happened to, which is no choice of the user's.
+    is_inherited = options.soc is None and not options.choose_soc and options.prior and options.prior.wanted
+    if is_inherited and (soc := soc_within_limits(problem)) is not None:
+        notes += (_MOVED_START.format(soc),)
+        options = replace(options, soc=soc)
+        problem = pose_design(options, cell, model, options.step_count(), assumptions)
     count = first_count(problem, options) if options.target_std else options.step_count()
     made: list[Design] = []
     if isinstance(problem.criterion.aim, DutyAim):  # its conditions stay, whatever those of the tests become
@@ -244,7 +255,7 @@ def design_series(
         if options.choose_soc:
             own = replace(own, soc=best_soc(pose, own, progress), choose_soc=False)
         made.append(_one_test(pose(own), own, progress))
-    notes = made[0].notes
+    notes += made[0].notes
     if not problem.by_effect and choose_effects(options.effects, cell, problem.model.model):
         notes += (_ONLY_THE_FILES_CELL,)
     return replace(made[0], notes=notes, second_stage=options.second_stage, following=tuple(made[1:]))

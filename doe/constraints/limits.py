@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from ...data.series import Array
 from ...models.numerics.cell_model import CellModel
 from ...models.numerics.response import TimeResponse
-from ...models.quantity import SURFACES, TEMPERATURE, VOLTAGE
+from ...models.quantity import PLATING, SURFACES, TEMPERATURE, VOLTAGE
 from ...solvers.stepper import Start, Stepper, Trajectory
 from ..problem.definition import LimitSet
 
@@ -78,6 +78,13 @@ class ConstraintEvaluator:
         self._bounds = np.array(bounds)
         self.sides: tuple[Side, ...] = sides
         self.softness = 1 / np.abs(self._factors)
+        # The sign of the currents that drive away from a limit. A discharge lithiates a half cell's working electrode.
+        relieving = {
+            Side(VOLTAGE.name, upper=True): 1.0,
+            Side(VOLTAGE.name, upper=False): -1.0,
+            Side(PLATING.name, upper=False): -1.0 if model.cell.lithium_metal else 1.0,
+        }
+        self._relieving = np.array([relieving.get(side, 0.0) for side in self.sides])
 
     def slack(self, run: Trajectory) -> Array:
         return (run.outputs[:, self._columns] - self._bounds) * self._factors
@@ -170,23 +177,24 @@ class ConstraintEvaluator:
         inputs = rates * self._gain
         run = self._stepper.run(lengths, inputs, start.parameters, start=start, keep_states=True)
         slack = np.vstack([state.slack, self.slack(run)])
-        broken = ((slack[1:] if strict else active_slack(slack, counts, inputs)) < 0).any(axis=1)
+        broken = ((slack[1:] if strict else self.active_slack(slack, counts, inputs)) < 0).any(axis=1)
         reached = int(broken.argmax()) if broken.any() else broken.size
         ends = [end for end in np.cumsum(counts).tolist() if end <= reached]
         return [
             CellState(Start(run.stages[end - 1, -1], start.sensitivities, start.parameters), slack[end]) for end in ends
         ]
 
+    def active_slack(self, slack: Array, counts: Sequence[int], c_rates: Array) -> Array:
+        """The slack after row 0, in steps of `counts` rows; infinite where a cycler would not mind it.
 
-def active_slack(slack: Array, counts: Sequence[int], c_rates: Array) -> Array:
-    """The slack after row 0, in steps of `counts` rows; infinite where a cycler would not mind it.
-
-    A cell may rest beyond a limit, and may be brought back from there.
-    """
-    reached = max(len(slack) - 1, 0)
-    before = slack[np.repeat(np.cumsum(counts) - counts, counts)[:reached]]
-    excused = (c_rates[:reached, None] == 0) | ((slack[1:] < 0) & (slack[1:] >= before))
-    return np.where(excused, np.inf, slack[1:])
+        A cell may rest beyond a limit, and may be brought back from there. It need not come back steadily under a
+        current that drives away from the limit, since less of that would be no safer.
+        """
+        reached = max(len(slack) - 1, 0)
+        before = slack[np.repeat(np.cumsum(counts) - counts, counts)[:reached]]
+        rates = c_rates[:reached, None]
+        is_returning = (slack[1:] >= before) | (rates * self._relieving > 0)
+        return np.where((rates == 0) | ((slack[1:] < 0) & is_returning), np.inf, slack[1:])
 
 
 def extremes(limits: LimitSet, response: TimeResponse) -> Array:

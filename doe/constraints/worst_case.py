@@ -16,7 +16,7 @@ from ...models.quantity import SURFACES
 from ...solvers.stepper import Trajectory
 from ..problem.controls import steps_of, time_grid
 from ..problem.definition import ChanceConstraint, DesignProblem
-from .limits import ConstraintEvaluator, Indices, Side, active_slack
+from .limits import ConstraintEvaluator, Indices, Side
 
 _ITERATIONS = 3
 _PARTS = 2  # of a test; early and late steps suffer from different parameters
@@ -165,7 +165,8 @@ class _Trial:
             values = self.values(coordinates)
             lengths, c_rates = self._evaluator.as_cycled(values, self._grids, self._c_rates)
             run = self._evaluator.run(values, lengths, c_rates, self._cells.names if with_gradients else ())
-            self._runs[key] = run, active_slack(self._evaluator.slack(run), list(map(len, self._grids)), c_rates)
+            slack = self._evaluator.slack(run)
+            self._runs[key] = run, self._evaluator.active_slack(slack, list(map(len, self._grids)), c_rates)
         return self._runs[key]
 
     def gradient(self, run: Trajectory, point: Array, row: int, column: int) -> Array:

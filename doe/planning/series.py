@@ -7,12 +7,14 @@ from itertools import combinations_with_replacement
 import numpy as np
 
 from ...data import InputError
+from ...data.cells.scales.naming import SOC
 from ...data.priors import Prior
 from ...data.series import Array
 from ...models.progress import Progress, silent
 from ...solvers import SolveError
 from ..arguments import DesignArguments
-from ..problem.definition import DesignProblem
+from ..problem.definition import DesignProblem, LimitSet
+from ..problem.posing import AT_REST
 from ..search.steps import SEEDS, StepOptimiser
 
 Pose = Callable[[DesignArguments], DesignProblem]
@@ -45,6 +47,22 @@ def best_soc(pose: Pose, options: DesignArguments, progress: Progress) -> float:
 
     rough = min(_SOC_GRID, key=objective)
     return soc_at(min((rough, rough - _SOC_REFINEMENT, rough + _SOC_REFINEMENT), key=objective))
+
+
+def soc_within_limits(problem: DesignProblem) -> float | None:
+    """For a start at which the guessed cell rests beyond a voltage limit: the nearest percent that is clear of it."""
+
+    def rests_within(soc: float, limits: LimitSet) -> bool:
+        low, high = limits.voltage
+        voltage = problem.model.respond(AT_REST, {**problem.values, SOC: soc}).voltage
+        return bool(len(voltage) and low <= voltage[0] <= high)
+
+    start = problem.values[SOC]
+    if problem.chance is None or rests_within(start, problem.limits):
+        return None
+    tight = problem.limits.tightened(problem.chance.clearances)
+    percents = [own / 100 for own in range(1, 100) if problem.limits.soc[0] <= own / 100 <= problem.limits.soc[1]]
+    return next((soc for soc in sorted(percents, key=lambda own: abs(own - start)) if rests_within(soc, tight)), None)
 
 
 def best_ambients(pose: Pose, options: DesignArguments, usual: float, progress: Progress) -> list[float]:

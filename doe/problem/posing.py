@@ -28,7 +28,7 @@ from ..criteria import CRITERIA, MEAN_VARIANCE, Aim, Criterion
 from .definition import ChanceConstraint, DesignProblem, LimitSet
 from .spectra import plan_spectra
 
-_AT_REST = Protocol.from_steps([0.0], 1.0)
+AT_REST = Protocol.from_steps([0.0], 1.0)
 # Without a limit of the user's: what data sheets usually allow on charge, or a rise that keeps a hot test possible.
 _HOTTEST = 318.15
 _LEAST_RISE = 10.0
@@ -64,7 +64,7 @@ def pose_design(
 
     template = TimeSeries(
         cell=cell,
-        protocol=_AT_REST,
+        protocol=AT_REST,
         conditions=Conditions().updated(values),
         noise=_sensors(opened, options, effects),
         assumptions=assumptions,
@@ -227,7 +227,7 @@ def _limits(options: DesignArguments, model: CellModel, values: Mapping[str, flo
     low = checks.number("min-voltage", cell.voltage_min if options.min_voltage is None else options.min_voltage, 0, 10)
     high = cell.voltage_max if options.max_voltage is None else options.max_voltage
     high = checks.number("max-voltage", high, low, 10, above=True)
-    rest = model.respond(_AT_REST, values).whole()
+    rest = model.respond(AT_REST, values).whole()
     if options.return_to_start and not low < rest.voltage[0] < high:
         raise InputError(
             f"The cell rests at {rest.voltage[0]:.4f} V, outside the limits of {low:g} to {high:g} V, so no test can "

@@ -16,7 +16,6 @@ from ...data.series import Array
 from ...models.numerics.cell_model import CellModel
 from ...solvers.stepper import Trajectory
 from ..constraints.governor import Scenario
-from ..constraints.limits import active_slack
 from ..problem.controls import Profile, Step, run_on_grids, time_grid
 from ..problem.definition import DesignProblem
 from .criterion_gradient import RunCriterion
@@ -101,7 +100,7 @@ class Linearisation:
         )
         self._require_whole(run)
         slack = evaluator.slack(run)
-        slack = slack[1:] if scenario.strict else active_slack(slack, self._counts, c_rates)
+        slack = slack[1:] if scenario.strict else evaluator.active_slack(slack, self._counts, c_rates)
         firsts = (np.cumsum(self._counts) - self._counts)[self._fixed :]
         places = [np.empty((2, 0), dtype=np.intp)]
         for side in dict.fromkeys(evaluator.sides):

@@ -15,6 +15,10 @@ _AXES = {
     "temperature": ("Temperature / \u00b0C", 1.0, -273.15),
     "plating margin": ("Plating margin / mV", 1e3, 0.0),
 }
+_OVERFULL = (
+    "Some of those cells rest with the anode below lithium at the start. No current that could plate takes it lower, "
+    "and another --soc avoids them."
+)
 
 
 def limit_lines(axes: Any, limits: Any) -> None:
@@ -33,7 +37,9 @@ def safety_sentences(design: Design) -> list[str]:
     if "temperature" in greatest:
         found.append(f"at most {greatest['temperature'].max() - 273.15:.1f} \u00b0C")
     if "plating margin" in least:
-        found.append(f"the anode at least {1e3 * least['plating margin'].min():.0f} mV above lithium")
+        margin = round(1e3 * least["plating margin"].min())
+        where = f"at least {margin} mV above" if margin >= 0 else f"up to {-margin} mV below"
+        found.append(f"the anode {where} lithium")
     cells = (
         f"the worst cells found within {safety.margin:g} standard deviations of the prior"
         if safety.margin
@@ -42,6 +48,8 @@ def safety_sentences(design: Design) -> list[str]:
     binding = [f"The current is held back by the limits on: {', '.join(safety.binding)}."] if safety.binding else []
     if design.ends_on:
         binding.append(f"In those cells, a step ends early at the limit on the {' or the '.join(design.ends_on)}.")
+    if "plating margin" in least and safety.least["plating margin"][0] < 0:
+        binding.append(_OVERFULL)
     return [f"On the {safety.model} model, for {cells}: {', '.join(found)}.", *binding]
 
 

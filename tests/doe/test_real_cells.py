@@ -1,10 +1,14 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from celldoe.data import InputError, load_cell
 from celldoe.doe import DesignOptions, design, pyomo_doe
 from celldoe.doe.baselines import laboratory_tests
+from celldoe.doe.constraints.limits import ConstraintEvaluator
 from celldoe.doe.search import steps
+from celldoe.driver.report.design_safety import safety_sentences
 from celldoe.estimation import fit
 from celldoe.models import Prior, simulate
 from celldoe.solvers import SolveError
@@ -200,3 +204,30 @@ def test_limits_that_cannot_be_kept_are_a_failure():
 def test_bad_options_name_their_cause(options, cause):
     with pytest.raises(InputError, match=cause):
         small(**options)
+
+
+@pytest.mark.parametrize(("cell", "away"), [(CELL, 1.0), (CELL.half_cell("negative"), -1.0)])
+def test_a_cell_beyond_the_plating_limit_may_be_driven_away_from_it_however_unsteadily(cell, away):
+    options = DesignOptions(**{**SMALL, "estimate": ["k_p"]}, soc=0.6, duration=60)
+    problem = options.problem(cell, "spme", options.step_count())
+    evaluator = ConstraintEvaluator(problem.chance.model, problem.limits.only(["plating margin"]), 0.0)
+    sinking = np.outer([-0.2, -0.1, -0.3], np.ones(len(evaluator.sides)))
+    assert (evaluator.active_slack(sinking, [2], np.full(2, away)) > 0).all()
+    assert (evaluator.active_slack(sinking, [2], np.full(2, -away))[-1] == -0.3).all()
+
+
+def test_a_start_that_is_only_inherited_from_a_fit_moves_inside_the_voltage_limits():
+    prior = replace(Prior.independent({"k_n": (1.0, 0.2), "D_e": (1.0, 0.2)}), wanted=("k_n", "D_e"))
+    options = {**SMALL, "duration": 120, "max_voltage": 4.1, "prior": prior}
+    made = design(CELL, "spme", **options)
+    assert made.preparation.steps and "--soc names another" in made.notes[0]
+    start = made.state_of_charge[0]
+    assert CELL.rest_voltage(start) < 4.09 < CELL.rest_voltage(start + 0.03)
+    assert design(CELL, "spme", **options, soc=0.5).state_of_charge[0] == 0.5
+
+
+def test_the_report_says_if_a_worst_cell_rests_below_lithium(warm):
+    assert "mV above lithium" in safety_sentences(warm)[0] and "below lithium" not in " ".join(safety_sentences(warm))
+    least = {**warm.safety.least, "plating margin": np.full(len(warm.protocol.time), -0.018)}
+    first, *_, last = safety_sentences(replace(warm, safety=replace(warm.safety, least=least)))
+    assert "up to 18 mV below lithium" in first and "another --soc" in last
