@@ -14,7 +14,6 @@ from .labels import FREQUENCY, IMAGINARY, MODULUS, PHASE, REAL, SOC, TEMPERATURE
 from .spectrum import HIGHEST, LOWEST, Complex
 from .tables import Table
 
-MOST_POINTS_IN_A_FILE = 100_000
 _HERTZ = {"": 1.0, "hz": 1.0, "hertz": 1.0, "khz": 1e3, "rad/s": 1 / (2 * np.pi)}
 _PREFIXED_HERTZ = {"mHz": 1e-3, "mhz": 1e-3, "MHz": 1e6}
 _CELSIUS = (-80.0, 150.0)  # beyond these a channel has no sensor
@@ -47,10 +46,6 @@ def points_of(table: Table, options: ReadOptions, notes: list[str]) -> Iterator[
         frequency *= _in_hertz(trio[0])
         has_impedance = np.isfinite(first + second) & ((first != 0) | (second != 0))
         sound = (frequency >= LOWEST) & (frequency <= HIGHEST) & has_impedance
-        if sound.sum() > MOST_POINTS_IN_A_FILE:
-            raise InputError(
-                f"there are more than the limit of {MOST_POINTS_IN_A_FILE:,} points", "export fewer spectra"
-            )
         if not sound.any():
             continue
         if (broken := ~sound & (has_impedance | ((frequency > 0) & ~np.isfinite(first + second)))).any():

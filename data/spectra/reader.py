@@ -14,10 +14,10 @@ from ..logs.reader import Source
 from ..series import Array
 from ..text import ohm_unit
 from .kramers_kronig import failing_points, is_testable, misfit
-from .points import MOST_POINTS_IN_A_FILE, Points, points_of
+from .points import Points, points_of
 from .spectrum import MOST_POINTS, Spectrum, hertz, name_frequencies
 from .sweeps import SHORTEST, Indices, sweeps
-from .tables import Table, tables_in_file, tables_in_frame
+from .tables import MOST_POINTS_IN_A_FILE, Table, tables_in_file, tables_in_frame
 
 MOST_SPECTRA = 1000  # in a file
 _CLEARLY_BETTER = 0.5  # of the Kramers-Kronig misfit, for a reading that the labels do not give

@@ -18,10 +18,12 @@ from ..logs.formats.frames import texts_of
 from ..logs.formats.libraries import reading
 from ..logs.options import ReadOptions
 from ..text import decode
-from .labels import FREQUENCY, IMAGINARY, REAL, Column, Columns, bare_unit, find_columns
+from .labels import FREQUENCY, IMAGINARY, MODULUS, REAL, Column, Columns, bare_unit, find_columns
 
 Row = Sequence[str]
 
+MOST_POINTS_IN_A_FILE = 100_000
+_NOT_ZERO = re.compile(r"\s*[-+]?[0.,]*[1-9]")
 _SEPARATORS = ("\t", ";", ",", "  ", " ", "|")
 _ONE_CELL = re.compile(r'\s*"([^"]*)"[,;\s]*')
 _TOP = 1_000_000  # bytes, in which a header must stand
@@ -48,6 +50,14 @@ class Table:
 
     def cells(self, column: Column) -> list[str]:
         return [row[column.place].strip() if column.place < len(row) else "" for row in self.rows]
+
+    def points_in(self, row: Row) -> int:
+        """A cycler's rows between two sweeps have none."""
+        frequencies, sizes = (
+            sum(own.place < len(row) and bool(_NOT_ZERO.match(row[own.place])) for own in columns)
+            for columns in (self.columns[FREQUENCY], self.columns.get(REAL) or self.columns[MODULUS])
+        )
+        return sizes if frequencies else 0
 
 
 def tables_in_file(path: Path, options: ReadOptions) -> list[Table]:
@@ -178,6 +188,7 @@ def _in_rows(rows: Iterable[Row], first: int = 1) -> list[Table]:
         table = Table(_UNLABELLED)
         start = found
     tables = [table] if table else []
+    points = 0
     for number, row in enumerate(chain(top[start:], rows), start=first + start):
         limits.check_rows(number)
         if columns := _as_header(row):
@@ -188,6 +199,9 @@ def _in_rows(rows: Iterable[Row], first: int = 1) -> list[Table]:
         elif table is not None and any(is_number(cell.strip()) for cell in row):
             table.rows.append(row)
             table.numbers.append(number)
+            points += table.points_in(row)
+            if points > MOST_POINTS_IN_A_FILE:
+                raise InputError(f"there are more than the limit of {MOST_POINTS_IN_A_FILE:,} points", "export fewer")
         elif table is not None and not table.rows:
             table.columns = _with_units(table.columns, row)
     return tables

@@ -10,7 +10,7 @@ import pytest
 
 from celldoe.data import InputError, ReadOptions, Spectrum, read_spectra, write_spectra
 from celldoe.data.runs import read_contents
-from celldoe.data.spectra import points, reader
+from celldoe.data.spectra import reader, tables
 from celldoe.data.spectra.kramers_kronig import failing_points
 
 HERTZ = np.geomspace(2000, 0.01, 38)
@@ -260,10 +260,16 @@ def test_a_state_of_charge_that_some_rows_lack_loses_no_point(tmp_path):
     assert found.spectra[0].soc == 0.4
 
 
-def test_too_many_points_are_refused(tmp_path, monkeypatch):
-    monkeypatch.setattr(points, "MOST_POINTS_IN_A_FILE", 30)
+def test_too_many_points_are_refused_before_the_rest_is_read(tmp_path, monkeypatch):
+    monkeypatch.setattr(tables, "MOST_POINTS_IN_A_FILE", 30)
+    monkeypatch.setattr(tables.limits, "MAX_PREAMBLE_ROWS", 5)
     with pytest.raises(InputError, match="limit of 30 points"):
-        read(tmp_path, table("f,Re,Im", HERTZ, Z.real, Z.imag))
+        read(tmp_path, table("f,Re,Im", HERTZ, Z.real, Z.imag) + "1,2,3,4,5\n")
+
+
+def test_rows_without_a_frequency_do_not_count_toward_that_limit(tmp_path, monkeypatch):
+    monkeypatch.setattr(tables, "MOST_POINTS_IN_A_FILE", len(HERTZ))
+    assert_is_the_sweep(read(tmp_path, table("f,Re,Im", HERTZ, Z.real, Z.imag) + "0.000E+001,0,0\n" * 50))
 
 
 @pytest.mark.parametrize(
